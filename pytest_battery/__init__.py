@@ -1,0 +1,1 @@
+"""Lithium-battery standards as pytest suites."""

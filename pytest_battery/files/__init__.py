@@ -1,0 +1,1 @@
+"""Reads the files that people write: lots, rigs, answers and sample lists."""

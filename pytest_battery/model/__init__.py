@@ -1,0 +1,1 @@
+"""Products, lots, steps, criteria and outcomes. No I/O and no pytest."""
