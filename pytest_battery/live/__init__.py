@@ -1,0 +1,1 @@
+"""Rigs made of instruments: drivers, their emulators, the step runner and safety."""
