@@ -38,12 +38,22 @@ class Recording(Strict):
     declared: dict[str, float] = Field(default_factory=dict)  # any other column, such as heater_w
     columns: ColumnMap | None = None
 
+    def covers(self, clause: str, method: str, test: str) -> bool:
+        return self.clause == clause and self.method in (None, method) and self.test in (None, test)
+
+
+class Retest(Strict):
+    """Marks a sample that repeats what another failed, where the standard allows it."""
+
+    of: str
+    clause: str | None = None  # left out, it repeats every test of that sample
+
 
 class Sample(Strict):
     id: Name
     product: str
     recordings: list[Recording] = Field(default_factory=list)
-    retest_of: str | None = None  # the sample that failed; this one repeats what it failed
+    retest: Retest | None = None
     # For simulated and emulated rigs only.
     defects: dict[str, Positive] = Field(default_factory=dict)
     flaws: list[str] = Field(default_factory=list)  # phenomena that are seen on it, and checks that it fails

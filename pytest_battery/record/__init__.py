@@ -1,0 +1,1 @@
+"""The record: an append-only journal, and the ways to read it."""
