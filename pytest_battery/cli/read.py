@@ -3,14 +3,12 @@
 import argparse
 import json
 import sys
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
-from pytest_battery.files.text import read_text
+from pytest_battery.files.toml import read_toml, validated
 from pytest_battery.model.columns import ColumnMap
 from pytest_battery.model.errors import InputError
 from pytest_battery.plugin.registry import readers
@@ -46,15 +44,9 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _column_map(path: Path) -> ColumnMap:
-    try:
-        values = tomllib.loads(read_text(path))
-        return ColumnMap.model_validate(values["columns"] if values.keys() == {"columns"} else values)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not TOML: {error}") from None
-    except ValidationError as error:
-        fault = error.errors()[0]
-        known = f"; the keys are {', '.join(ColumnMap.model_fields)}" if fault["type"] == "extra_forbidden" else ""
-        raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}{known}") from None
+    """The keys may stand alone, or under `columns` as they would in a lot."""
+    values = read_toml(path)
+    return validated(ColumnMap, values["columns"] if values.keys() == {"columns"} else values, path)
 
 
 def _as_json(recording: Recording) -> dict[str, Any]:

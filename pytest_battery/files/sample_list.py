@@ -101,13 +101,13 @@ def _sample(place: str, headers: list[str], keys: list[str | None], cells: list[
             if "\n" in cell or "\r" in cell:
                 raise InputError(f"{place}: the {key} runs over several lines; check its quotes")
             sample[key] = cell
-    if "id" not in sample:
+    if not any(map(str.isalnum, sample.get("id", ""))):
         raise InputError(f"{place}: has no sample id; fill it in or delete the row")
     if re.fullmatch(r"\d\.\d+[eE]\+\d\d", sample["id"]):
         raise InputError(f"{place}: a spreadsheet has rounded the id to {sample['id']}; format the column as text")
     if "ambient_c" in sample:
         text = unicodedata.normalize("NFKC", sample["ambient_c"]).replace("−", "-")
-        number = re.fullmatch(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d)?)\s*(?:°?[cC])?", text)
+        number = re.fullmatch(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?)\s*(?:°?[cC])?", text)
         if not number:
             raise InputError(f"{place}: ambient_c is {sample['ambient_c']!r}; write a number of °C, such as 25")
         sample["ambient_c"] = number[1].replace(",", ".")

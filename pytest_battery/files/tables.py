@@ -51,7 +51,7 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell)
     if isinstance(cell, dt.datetime) and cell.year < 1904:  # a duration of a day or more, formatted as a time
-        cell = cell - _EXCEL_DAY_ZERO
+        cell = cell - _EXCEL_DAY_ZERO + dt.timedelta(days=cell >= dt.datetime(1900, 3, 1))  # Excel has a 29 February
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

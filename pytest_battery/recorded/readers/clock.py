@@ -4,7 +4,7 @@ import numpy as np
 
 from pytest_battery.model.errors import InputError
 from pytest_battery.recorded.readers.recording import Floats, Integers
-from pytest_battery.recorded.readers.rows import Rows, changes, differences, falls, filled
+from pytest_battery.recorded.readers.rows import Mask, Rows, changes, differences, falls, filled
 
 _JITTER_S = 1.0
 _LIVE_V = 0.5
@@ -60,12 +60,12 @@ def add_time(rows: Rows) -> None:
         rows.warn(at, "the wall clock steps back, as at the end of daylight saving; the test's own time was used")
 
 
-def _near_zero(time: Floats, at: Integers) -> np.ndarray:
+def _near_zero(time: Floats, at: Integers) -> Mask:
     interval = time[np.minimum(at + 1, len(time) - 1)] - time[at]
     return (time[at] <= np.maximum(120, 2 * interval)) & (time[at] < 0.9 * time[at - 1])
 
 
-def _lone(time: Floats, at: Integers) -> np.ndarray:
+def _lone(time: Floats, at: Integers) -> Mask:
     return time[np.minimum(at + 1, len(time) - 1)] >= time[at - 1]
 
 
@@ -99,7 +99,7 @@ def _mend(rows: Rows) -> None:
     slight |= (at == len(time) - 1) & (time[at] == 0)
     rows.warn(at[slight], "the time falls for a moment; the time of the row before was used")
     restarts = at[~slight & _near_zero(time, at)]
-    # How long the test stood still is unknown, unless a wall clock tells.
+    # How long the test stood still is unknown.
     rows.warn(restarts, "the time starts again from zero; it was continued from the row before", hole=True)
     offsets = np.zeros(len(time))
     offsets[restarts] = time[restarts - 1]

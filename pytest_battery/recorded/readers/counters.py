@@ -3,7 +3,7 @@
 import numpy as np
 
 from pytest_battery.model.errors import InputError
-from pytest_battery.recorded.readers.recording import Floats
+from pytest_battery.recorded.readers.recording import Floats, Integers
 from pytest_battery.recorded.readers.rows import Rows, differences, falls, filled, has_gaps
 from pytest_battery.recorded.readers.steps import Split
 
@@ -90,7 +90,7 @@ def _both_ways(counter: Floats, flow: Floats, steps: Split) -> tuple[Floats, Flo
     return charged, np.subtract(gain, charged, out=gain)
 
 
-def _gains(counter: Floats, expected: Floats, steps: Split, drops: np.ndarray) -> Floats:
+def _gains(counter: Floats, expected: Floats, steps: Split, drops: Integers) -> Floats:
     """A counter may have restarted wherever it drops, and at any step's start even if it is higher than before.
 
     The integrated current tells which is likelier: that it gained its difference, or its whole value.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from pytest_battery.recorded.readers.numbers import spread, to_numbers
+from pytest_battery.recorded.readers.numbers import PADDING, spread, to_numbers
 from pytest_battery.recorded.readers.recording import Floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -82,7 +82,7 @@ def _parse(cells: pl.Series, order: str) -> pl.Series:
     def number(name: str) -> pl.Expr:
         return pl.col(name).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
-    parts = cells.str.strip_chars(' \t"').str.to_lowercase().str.extract_groups(_STAMP).struct.unnest()
+    parts = cells.str.strip_chars(PADDING).str.to_lowercase().str.extract_groups(_STAMP).struct.unnest()
     place = dict(zip(order, "abc", strict=True))
     year, day = number(place["y"]), number(place["d"])
     year = pl.when(year < 70).then(year + 2000).when(year < 100).then(year + 1900).otherwise(year)

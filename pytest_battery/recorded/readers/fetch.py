@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from pytest_battery.files.tables import fold
 from pytest_battery.model.errors import InputError
 from pytest_battery.recorded.readers.layout import Layout
-from pytest_battery.recorded.readers.numbers import clock_seconds, is_clock, to_numbers
+from pytest_battery.recorded.readers.numbers import PADDING, clock_seconds, is_clock, to_numbers
 from pytest_battery.recorded.readers.recording import Integers
 from pytest_battery.recorded.readers.vocabulary import QUANTITIES
 
@@ -21,18 +21,34 @@ _TOTALS = re.compile("(grand)?totals?|sum|average|mean|合计|总计|平均值?"
 class Cells:
     columns: dict[str, list[pl.Series]]  # by quantity, as in the layout
     numbers: Integers
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
 
 def fetch(layouts: Sequence[Layout]) -> tuple[Layout, Cells]:
-    """The longest table, joined to the sheets that continue it. Their rows are numbered on from the sheet before."""
+    """The longest table, with the sheets that continue it and those that hold its temperatures."""
+    layout, cells = _longest([layout for layout in layouts if layout.content == layouts[0].content])
+    probes = [other for other in layouts if other.content != layout.content and "temperature" in other.columns]
+    if probes and "record" in cells.columns and "temperature" not in cells.columns:
+        try:
+            probe_layout, more = _longest(probes)
+        except InputError:
+            cells.warnings.append("its sheets of temperatures do not continue each other, and were left out")
+            return layout, cells
+        own, theirs = (pl.Series(to_numbers(table.columns["record"][0], ".")) for table in (cells, more))
+        if len(theirs) and theirs.drop_nans().is_unique().all():
+            known = theirs.is_not_nan()
+            at = own.replace_strict(theirs.filter(known), known.arg_true(), default=None)
+            cells.columns["temperature"] = [column.gather(at) for column in more.columns["temperature"]]
+            layout = replace(layout, columns=layout.columns | {"temperature": probe_layout.columns["temperature"]})
+    return layout, cells
+
+
+def _longest(layouts: Sequence[Layout]) -> tuple[Layout, Cells]:
+    """The rows of a sheet that continues another are numbered on from it."""
     tables = [(layout, _fetch(layout)) for layout in layouts]
-    longest = max(tables, key=lambda table: len(table[1].numbers))[0]
-    (layout, cells), *more = [
-        table
-        for table in tables
-        if table[0] is longest or (table[0].headers == longest.headers and len(table[1].numbers))
-    ]
+    longest = max(tables, key=lambda table: len(table[1].numbers))
+    same = [table for table in tables if table[0].headers == longest[0].headers and len(table[1].numbers)]
+    (layout, cells), *more = same or [longest]
     for later, part in more:
         if not _continues(cells, part):
             raise InputError(
@@ -74,35 +90,23 @@ def _fetch(layout: Layout) -> Cells:
     found = layout.source.columns(layout.start, wanted | words, wanted - words)
     count = len(next(iter(found.values())))
     first = layout.start + layout.source.first_number
-    cells = Cells(
-        {quantity: [found[column.at] for column in columns] for quantity, columns in layout.columns.items()},
-        np.arange(first, first + count),
-    )
+    warnings = []
     last, cut = layout.source.last_row()
     if count and (cut or any(_TOTALS.fullmatch(fold(cell)) for cell in last)):
         if not cut:  # blank rows may follow the totals
-            used = pl.DataFrame(
-                list(
-                    map(_is_used, found.values()),
-                ),
-                schema=list(map(str, found)),
-                orient="col",
-            )
-            count = max(used.select(pl.any_horizontal(pl.all())).to_series().arg_true().to_list()[-1:], default=0) + 1
-        what = "is cut short" if cut else "holds totals"
-        cells.warnings.append(f"row {cells.numbers[count - 1]}: the last line {what}, and was left out")
-        found = {at: column.head(count - 1) for at, column in found.items()}
-        cells.columns = {name: [column.head(count - 1) for column in group] for name, group in cells.columns.items()}
-        cells.numbers = cells.numbers[: count - 1]
+            count = 1 + max(int(_is_used(column).arg_true().to_numpy().max(initial=0)) for column in found.values())
+        count -= 1
+        warnings = [f"row {first + count}: the last line {'is cut short' if cut else 'holds totals'}, and was left out"]
+        found = {at: column.head(count) for at, column in found.items()}
+    columns = {quantity: [found[column.at] for column in group] for quantity, group in layout.columns.items()}
+    cells = Cells(columns, np.arange(first, first + count), warnings)
     if layers:
         _flatten(cells, found, layers)
     return cells
 
 
 def _is_used(column: pl.Series) -> pl.Series:
-    return (
-        (column.str.strip_chars(' \t"') != "").fill_null(False) if column.dtype == pl.String else column.is_not_null()
-    )
+    return (column.cast(pl.String).str.strip_chars(PADDING) != "").fill_null(False)
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ def _layers(layout: Layout) -> _Layers | None:
 
     depth = indent(layout.headers)
     upper: list[list[str]] = []
-    for row in reversed([row for row in layout.above if any(row)][-3:]):
+    for row in reversed([row for row in layout.above if any(row)][-10:]):
         known = "|".join(QUANTITIES[quantity][1] for quantity in ("cycle", "step")).split("|")
         if indent(row) < depth and fold(row[indent(row)]) in map(fold, known):
             upper.insert(0, row)

@@ -13,11 +13,12 @@ from pytest_battery.model.columns import ColumnMap
 from pytest_battery.model.errors import InputError
 from pytest_battery.recorded.readers.reader import Reader
 from pytest_battery.recorded.readers.sources import Source
-from pytest_battery.recorded.readers.vocabulary import CHANNELS, QUANTITIES, UNIT_HEADERS, UNITS
+from pytest_battery.recorded.readers.vocabulary import CHANNELS, NEED_A_UNIT, QUANTITIES, UNIT_HEADERS, UNITS
 
 Content = Literal["cycler", "trace", "summary"]
 _NUMBER = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ eEdT]*")
 _ANY_UNIT = "|".join(sorted({unit for units in UNITS.values() for unit in units} - {"1"}))
+_LIKE_A_CURRENT = re.compile(r"(?i:current|\bamps?\b|电流)|^I$|[(\[/_（] ?[mµuk]?A[)\]）]?$")
 _MAX_COLUMNS = 4096
 
 
@@ -27,6 +28,10 @@ class Column:
     header: str
     unit: str | None  # folded; None if nothing states it
     assumed: bool = False  # the unit is the vendor's habit, not the file's word
+
+    def no_unit(self, family: str) -> str:
+        key = f", or as columns.{family}_unit" if f"{family}_unit" in ColumnMap.model_fields else ""
+        return f"column {self.header!r} has no known unit; state it in the header{key}"
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,10 @@ class Layout:
 
 
 def find_layouts(path: Path, sources: Sequence[Source], readers: Sequence[Reader], stated: ColumnMap) -> list[Layout]:
-    """The tables of the best content: a cycler's rows if there are any, else a summary or a trace."""
+    """The tables of the best content: a cycler's rows if there are any, else a summary or a trace.
+
+    A cycler's workbook may keep its temperatures on sheets of their own; those follow.
+    """
     found: list[Layout] = []
     nearest: tuple[list[str], dict[str, list[Column]]] = ([], {})
     for source in sources:
@@ -50,21 +58,27 @@ def find_layouts(path: Path, sources: Sequence[Source], readers: Sequence[Reader
             if reader is None:
                 continue
             has_units = _is_units_row(below[0] if below else [])
+            skipped = bool(below) and any(below[0]) and not re.search(r"\d\d|^\d|,\d", ",".join(below[0]))
             columns = _bind(_with_unit_columns(headers, below), below[0] if has_units else [], reader, stated)
             if len(columns) > len(nearest[1]) or not nearest[0]:
                 nearest = (headers, columns)
             if (content := _content(columns)) and not _unmatched(stated, columns):
                 above = list(islice(source.head(), at))
-                found.append(Layout(source, reader, content, above, headers, at + 1 + has_units, columns))
+                found.append(Layout(source, reader, content, above, headers, at + 1 + (has_units or skipped), columns))
                 if content == "cycler":
                     break
         if found and found[-1].content == "cycler" and not source.name:
             break  # the other sources are the same text under other separators
-    # A cycler's file that lacks a column must not pass for a trace.
-    is_cycler = "current" in nearest[1] or {"voltage", "step"} <= nearest[1].keys()
-    for content in ("cycler",) if is_cycler else ("summary", "trace"):
-        if best := [layout for layout in found if layout.content == content]:
-            return best if best[0].source.name else [max(best, key=lambda layout: len(layout.columns))]
+    contents = ["cycler", "summary"]
+    # A cycler's file whose current we cannot find must not pass for a trace.
+    if not any(map(_LIKE_A_CURRENT.search, nearest[0])) and not {"voltage", "step"} <= nearest[1].keys():
+        contents.append("trace")
+    for wanted in contents:
+        if best := [layout for layout in found if layout.content == wanted]:
+            if not best[0].source.name:
+                return [max(best, key=lambda layout: len(layout.columns))]
+            probes = [layout for layout in found if layout.content == "trace" and "record" in layout.columns]
+            return best + (probes if wanted == "cycler" else [])
     raise InputError(f"{path}: {_what_is_missing(*nearest, stated)}")
 
 
@@ -141,14 +155,20 @@ def _claim(quantity: str, names: str, free: dict[int, str]) -> Iterator[Column]:
     units = UNITS[QUANTITIES[quantity][0]]
     for name in filter(None, names.split("|")):
         pattern = _pattern(name, "|".join(units), quantity in CHANNELS)
-        for at in list(free):
+        # Only their case tells `Q_dis` from `q_dis`; channels go by their numbers.
+        for at in sorted(free, key=lambda at: (free[at] != name, channel_number(free[at]) if "*" in name else 0)):
             if match := pattern.fullmatch(fold(free[at])):
                 unit = match[1] or UNIT_HEADERS.get(fold(name)) or _last_unit(name.rpartition("*")[2], units)
-                if name in ("Charge", "Discharge") and not unit:
-                    continue  # only the unit tells capacity from energy
+                if name in NEED_A_UNIT and not unit:
+                    continue
                 yield Column(at, free.pop(at), unit)
                 if quantity not in CHANNELS:
                     return
+
+
+def channel_number(header: str) -> int:
+    """The last number in a header, or 0."""
+    return int((re.findall(r"[0-9]{1,4}", header) or ["0"])[-1])
 
 
 def _last_unit(header: str, units: Mapping[str, float]) -> str | None:

@@ -8,13 +8,15 @@ import polars as pl
 from pytest_battery.model.errors import InputError
 from pytest_battery.recorded.readers.recording import Floats
 
+PADDING = ' \t"=\x1a\0'  # Bitrode writes ="0:00:01.0" to keep Excel from reformatting it
 _EXPONENT = r"([eE][-+]?\d+)?"
 _LONG_CLOCK = r"^(?:(?<d>\d+)\s*(?:days?,?|d|天|[-. :])\s*)?(?<h>\d+):(?<m>\d+):(?<s>\d+(?:[.,]\d*)?(?:[eE]-\d+)?)$"
 
 
 def spread(column: pl.Series, count: int = 1000) -> pl.Series:
     """Some of a text column's cells, from all along it."""
-    cells = column.gather_every(max(1, len(column) // count)).drop_nulls().str.strip_chars(' \t"')
+    at = np.arange(0, len(column), max(1, len(column) // count))
+    cells = column.gather(at).drop_nulls().str.strip_chars(PADDING)
     return cells.filter(cells != "")
 
 
@@ -30,7 +32,7 @@ def decimal_mark(columns: Iterable[pl.Series]) -> str:
         return "."
     comma, point = _fractions(cells, ",", "."), _fractions(cells, ".", ",")
     if len(comma) and len(point):
-        raise InputError(f"has both {comma[0]!r} and {point[0]!r}; state the decimal mark, as columns.decimal")
+        return ".,"  # a spreadsheet converted some cells and took others for text; neither mark groups thousands
     if len(comma):
         return ","
     if len(point) or any(column.dtype == pl.Float64 and (column % 1 > 0).any() for column in columns):
@@ -46,8 +48,8 @@ def _fractions(cells: pl.Series, mark: str, other: str) -> pl.Series:
 def to_numbers(column: pl.Series, decimal: str, unit: str | None = None) -> Floats:
     """NaN stands for a cell that is empty or no finite number."""
     if column.dtype == pl.String:
-        text = column.str.strip_chars(' \t"')
-        column = _cast(text, decimal) if decimal == "," else text.cast(pl.Float64, strict=False)
+        text = column.str.strip_chars(PADDING)
+        column = _cast(text, decimal) if decimal != "." else text.cast(pl.Float64, strict=False)
         odd = (column.is_null() & text.is_not_null()).arg_true()
         if len(odd):
             column = column.scatter(odd, _cast(_tidy(text.gather(odd), unit), decimal))
@@ -62,15 +64,15 @@ def _tidy(text: pl.Series, unit: str | None) -> pl.Series:
     text = text.str.normalize("NFKC").str.replace("−", "-", literal=True).str.strip_chars()
     if unit:  # another unit than the column's leaves the cell unreadable
         text = text.str.replace(rf"(?i)\s*°?{unit}$", "")
-    return text.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}").str.replace_all(r"(\d)[ '](\d{3})", "${1}${2}")
+    return text.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}").str.replace_all(r"[ '](\d{3})\b", "${1}")
 
 
 def _cast(text: pl.Series, decimal: str) -> pl.Series:
     group = "," if decimal == "." else "."
-    if text.str.contains(group, literal=True).any():
+    if len(decimal) == 1 and text.str.contains(group, literal=True).any():
         grouped = text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}([{group}]\d{{3}})+([{decimal}]\d*)?$")
         text = text.str.replace_all(group, "", literal=True).zip_with(grouped.fill_null(False), text)
-    return text.str.replace(decimal, ".", literal=True).cast(pl.Float64, strict=False)
+    return text.str.replace(decimal[-1], ".", literal=True).cast(pl.Float64, strict=False)
 
 
 def is_clock(column: pl.Series) -> bool:
@@ -100,7 +102,7 @@ def clock_seconds(column: pl.Series) -> Floats:
         seconds = table.select(hours * 3600.0 + minutes * 60.0 + rest).collect().to_series()
     if seconds.null_count() > column.null_count():
         odd = seconds.is_null().arg_true()
-        text = column.gather(odd).str.strip_chars(' \t"').str.replace(r"^(\d+:\d+:\d+):(\d{3})$", "${1}.${2}")
+        text = column.gather(odd).str.strip_chars(PADDING).str.replace(r"^(\d+:\d+:\d+):(\d{3})$", "${1}.${2}")
         parts = text.str.extract_groups(_LONG_CLOCK).struct.unnest()
         d, h, m, s = (part.str.replace(",", ".").cast(pl.Float64, strict=False) for part in parts)
         seconds = seconds.scatter(odd, d.fill_null(0) * 86400 + h * 3600 + m * 60 + s)

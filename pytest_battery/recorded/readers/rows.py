@@ -46,6 +46,10 @@ def has_gaps(values: Floats) -> bool:
     return bool(np.isnan(values.sum()))
 
 
+def is_empty(values: Floats) -> bool:
+    return bool(np.isnan(values[0]) and np.isnan(values).all())
+
+
 def filled(values: Floats) -> Floats:
     """Each NaN replaced by the last number before it, or at the start by the first number."""
     if not has_gaps(values):

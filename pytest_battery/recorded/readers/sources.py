@@ -45,7 +45,7 @@ class _TextFile:
         text = raw.decode(self.encoding, "replace").lstrip("\ufeff")
         if not text.strip():
             raise InputError(f"{path}: is empty; export it again")
-        if "\0" in text[:2000].rstrip("\0"):
+        if 20 * text[:2000].count("\0") > len(text[:2000]):
             raise InputError(f"{path}: is a binary file of no format that can be read; export it as text or Excel")
         self.lines = re.split("\r*\n|\r", text, maxsplit=HEAD_ROWS)[:HEAD_ROWS]
         self.as_it_is = self.encoding in ("utf-8", "utf-8-sig", "cp1252", "iso8859-1") and not re.search(

@@ -6,10 +6,11 @@ import numpy as np
 
 from pytest_battery.model.errors import InputError
 from pytest_battery.recorded.readers.recording import Floats, Integers
-from pytest_battery.recorded.readers.rows import Rows, changes, differences, falls
+from pytest_battery.recorded.readers.rows import Mask, Rows, changes, differences, falls
 
 SIGNS = {"charge": 1, "discharge": -1, "rest": 0, None: np.nan}
 _ZERO_SHARE = 5e-4  # of the file's largest current: less is taken for no current
+_LONG_S = 60
 _OFFSET_SHARE = 0.02  # what a cycler may show in a step that it calls a rest
 
 
@@ -23,7 +24,7 @@ class Split:
     direction: Floats  # +1, -1, or 0 for a rest
     interval_s: Floats  # for each row: since the row before, or since its step began
 
-    def each_row(self, values: Floats) -> Floats:
+    def each_row(self, values: Mask) -> Mask:
         return np.repeat(values, self.last - self.first + 1)
 
 
@@ -46,13 +47,16 @@ def split(rows: Rows, charge_positive: bool | None, stated: bool) -> Split:
     swing = np.minimum(np.maximum.reduceat(current, first), -np.minimum.reduceat(current, first))
     flowing |= swing > max(zero, _OFFSET_SHARE * peak)
     direction = np.where(flowing, np.where(mean * signs < 0, -1.0, 1.0), np.nan_to_num(named))
+    _warn_of_gaps(rows, interval, first[direction != 0], last[direction != 0])
     return Split(first, last, start, direction, interval)
 
 
 def _boundaries(rows: Rows, peak: float) -> tuple[Integers, float]:
     """The first row of each step, and the current below which a step is a rest."""
     values = rows.values
-    marks = {name: changes(values[name]) for name in ("step", "substep", "state") if name in values}
+    marks: dict[str, Integers] = {}
+    for name in {"step", "substep", "state"} & values.keys():
+        marks[name] = changes(values[name])
     if len(rows) > 50 and len(marks.get("step", ())) > 0.9 * len(rows):
         del marks["step"]  # it counts the rows within a step
     if "step_time" in values:
@@ -65,7 +69,8 @@ def _boundaries(rows: Rows, peak: float) -> tuple[Integers, float]:
     if "step" not in marks and not len(marks.get("step_time", ())):
         marks["level"] = _level_changes(values["current_a"], zero)
         if not has_kinds:
-            marks["sign"] = changes((values["current_a"] > zero).view(np.int8) - (values["current_a"] < -zero))
+            for name, flows in (("charge", values["current_a"] > zero), ("discharge", values["current_a"] < -zero)):
+                marks[name] = np.flatnonzero(flows[1:] != flows[:-1]) + 1
     return np.unique(np.concatenate([[0], *marks.values()])).astype(np.int64), zero
 
 
@@ -108,6 +113,16 @@ def _intervals(rows: Rows, first: Integers, last: Integers) -> tuple[Floats, Flo
             late[0] = own[0]
     interval[first[1:]] = late[1:]
     return interval, time[first] - late
+
+
+def _warn_of_gaps(rows: Rows, interval: Floats, first: Integers, last: Integers) -> None:
+    """A silence in a step with current that is far longer than the intervals on either side."""
+    at = np.flatnonzero(interval[2:-1] > _LONG_S) + 2
+    at = at[interval[at] > 20 * np.max([interval[at - 2], interval[at - 1], interval[at + 1]], axis=0)]
+    if len(first):
+        step = np.maximum(np.searchsorted(first, at) - 1, 0)
+        at = at[(first[step] + 2 < at) & (at < last[step])]
+        rows.warn(at, "comes after a long silence within its step; rows may be missing")
 
 
 def _mean(current: Floats, interval: Floats, first: Integers, last: Integers) -> Floats:

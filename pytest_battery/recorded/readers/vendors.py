@@ -104,6 +104,10 @@ BITRODE = Reader(
     names={
         "ah": "Amp-Hours|Capacity",
         "wh": "Watt-Hours|Energy",
+        "charge_ah": "Amp-Hours Charge",
+        "discharge_ah": "Amp-Hours Discharge",
+        "charge_wh": "Watt-Hours Charge",
+        "discharge_wh": "Watt-Hours Discharge",
         "date": "Data Acquisition Time|Date Time",
         "temperature": "Temperature A*",
         "cell_voltages": "Cell Voltage A*",

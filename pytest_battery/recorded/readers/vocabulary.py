@@ -40,7 +40,8 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "current": ("current", "Current|Amps|mAmps|Cur|Curr|Cell Current|I|电流|总电流"),
     "charge_ah": (
         "capacity",
-        "Charging Capacity|Charge Capacity|Chg Capacity|Chg Cap|Charge Cap|Capacitance_Chg|Cap_Chg|CapC|Charge|充电容量",
+        "Charging Capacity|Charge Capacity|Chg Capacity|Chg Cap|Charge Cap|Capacitance_Chg|Cap_Chg|CapC"
+        "|Charge|充电容量",
     ),
     "discharge_ah": (
         "capacity",
@@ -63,7 +64,8 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "temperature": (
         "temperature",
         "Surface Temperature|Sample Temperature|Sample Temp|Cell Temperature|Cell Temp|Battery Temperature"
-        "|Temperature*|Temperature T*|Aux Temperature*|Temp*|T*|TC*|表面温度|电池温度|样品温度|温度*|辅助温度*",
+        "|Temperature*|Temperature T*|Aux Temperature*|Temp*|T*|TC*|Thermocouple*|CH*"
+        "|通道*|表面温度|电池温度|样品温度|温度*|辅助温度*",
     ),
     "humidity": ("humidity", "Relative Humidity|Ambient Humidity|Humidity|相对湿度|湿度"),
     "pressure": ("pressure", "Ambient Pressure|Air Pressure|大气压力|气压"),
@@ -72,6 +74,7 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "cell_voltages": ("voltage", "Cell * Voltage|Cell Voltage *|Cell * V|单体电压*|单体*电压"),
     "cell_temperatures": ("temperature", "Cell * Temperature|Cell Temperature *|Cell * C|单体温度*|单体*温度"),
 }
+NEED_A_UNIT = ("Charge", "Discharge", "CH*", "通道*")  # without one, these could be anything
 CHANNELS = ("temperature", "cell_voltages", "cell_temperatures")  # may have many columns
 
 
@@ -104,7 +107,7 @@ UNITS: dict[str, dict[str, float]] = {
 ZEROS_C = {"k": -273.15, "kelvin": -273.15, "f": -160 / 9, "degf": -160 / 9}
 # Headers that are themselves a unit.
 UNIT_HEADERS = {"amps": "a", "mamps": "ma", "volts": "v", "amphr": "ah", "mamphr": "mah", "watthr": "wh"}
-UNIT_HEADERS |= {"mwatthr": "mwh"}
+UNIT_HEADERS |= {"mwatthr": "mwh", "amphours": "ah", "watthours": "wh"}
 
 _KINDS: tuple[tuple[Kind, str], ...] = (
     ("discharge", "discharg(?:e|ing)|dischg|dchg|dsch|dch|放电|^d$"),
