@@ -188,7 +188,7 @@ class Actuator(Instrument, Protocol):
 
     @property
     def actions(self) -> Mapping[str, frozenset[str]]:
-        """The actions it can start, each with the settings it needs."""
+        """The actions it can start, each with the settings that it knows."""
 
     @property
     def columns(self) -> frozenset[str]: ...
@@ -196,11 +196,14 @@ class Actuator(Instrument, Protocol):
     @property
     def has_watchdog(self) -> bool: ...
 
-    def start(self, action: str, settings: Mapping[str, float]) -> None:
+    def check(self, action: str, settings: Mapping[str, object]) -> None:
+        """Raise what `start` would for settings that the rig cannot take, with no I/O. Call it before arming."""
+
+    def start(self, action: str, settings: Mapping[str, object]) -> None:
         """Write the settings, read them back, and trigger once. After a `RigFault` it may or may not have fired."""
 
     def read(self) -> dict[str, float]:
-        """Measure every column, and feed the watchdog."""
+        """Measure every column, and feed the watchdog. A value at the end of its register's scale is NaN."""
 
     def running(self) -> bool:
         """Whether the rig says that it is still acting."""

@@ -63,7 +63,8 @@ class Pack(Protocol):
 class Machine(Protocol):
     """Behind an actuator."""
 
-    def start(self, action: str, settings: Mapping[str, float]) -> None: ...
+    def start(self, action: str, settings: Mapping[str, float | str]) -> None:
+        """Settings that are set by hand, or that the step left out, are absent."""
 
     def read(self) -> Mapping[str, float]:
         """Values by column. A column of the register map that is absent here reads zero."""
