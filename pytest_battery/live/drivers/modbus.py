@@ -141,7 +141,7 @@ class ModbusChamber(_Mapped):
 
     def set(self, temperature_c: float, humidity_pct: float | None = None) -> None:
         humidity = self._map.humidity_setpoint_pct
-        chamber.admit(self._link, temperature_c, humidity_pct, has_humidity=humidity is not None)
+        chamber.admit(self._link, temperature_c, humidity_pct, has_humidity=self._map.humidity)
         self.identify()
         self._link.set(self._map.setpoint_c, temperature_c)
         if humidity:

@@ -107,6 +107,11 @@ class ChamberOptions(MapOptions):
     humidity_setpoint_pct: Writable | None = None
     humidity_off: float = 0  # the set-point that leaves humidity uncontrolled
 
+    @property
+    def humidity(self) -> bool:
+        """Other chambers have this as an option."""
+        return self.humidity_pct is not None
+
     @model_validator(mode="after")
     def _apart(self) -> Self:
         if (self.humidity_pct is None) != (self.humidity_setpoint_pct is None):
