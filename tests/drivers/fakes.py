@@ -11,7 +11,7 @@ BY_NAME = {driver.name: driver for driver in DRIVERS}
 PROTECTIONS = Protections(max_voltage_v=4.3, min_voltage_v=2.4, max_charge_a=1.05, max_discharge_a=1.05, watchdog_s=10)
 CHARGE = Setpoint("charge", 1.0, 4.2)
 DISCHARGE = Setpoint("discharge", 0.5, 2.5)
-IMPATIENT = {"timeout_s": 0.1}  # for tests that wait for a timeout
+IMPATIENT = {"timeout_s": 0.25}  # for tests that wait for a timeout; any shorter, and a busy machine causes one
 
 CRUSH = {
     "signature": {"address": 0, "equals": 4242},

@@ -54,13 +54,13 @@ def test_a_lost_reply(build, name, kind):
 def test_a_late_reply_is_not_taken_for_the_next(build, name):
     bench = build(name, **IMPATIENT)
     stale = bench.instrument.read()
-    bench.spoil("delay", delay_s=0.25)
+    bench.spoil("delay", delay_s=0.45)
     with pytest.raises(RigFault):
         bench.instrument.read()
     bench.plant.open_circuit_v, bench.plant.now = 3.9, (50.0, 20.0)
     bench.plant.reading = fakes.BmsReading(6.6, 1, 5, (3.3, 3.3), (20.0,))
     fresh = bench.instrument.read()
-    threading.Event().wait(0.2)
+    threading.Event().wait(0.25)
     assert stale != fresh == bench.instrument.read()
 
 
