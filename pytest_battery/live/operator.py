@@ -1,0 +1,198 @@
+"""The person at a live rig, and the stand-in at an emulated one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from pytest_battery.live.layout import Device
+from pytest_battery.live.progress import Values
+from pytest_battery.live.remote import Client
+from pytest_battery.model.equipment import column
+from pytest_battery.model.errors import RigFault
+from pytest_battery.model.questions import Answer, Field, Question
+from pytest_battery.model.sentences import describe
+from pytest_battery.model.station import Desk
+from pytest_battery.model.steps import Action, Setting, Step
+from pytest_battery.model.text import Text
+
+Idle = Callable[[], None]
+
+
+class Operator(Protocol):
+    watches: bool  # whether `watch` gives the columns that no instrument does
+
+    def mount(self) -> None: ...
+
+    def move(self, device: Device) -> None: ...
+
+    def rewire(self, cell: int | None) -> None: ...
+
+    def set_climate(self, device: Device, step: Step) -> Values:
+        """Work a manual chamber, and say what it shows."""
+
+    def start(self, step: Step, *, by_hand: bool) -> None:
+        """Get the step's action ready, and carry it out if no driver will."""
+
+    def watch(self, columns: Sequence[str]) -> Values: ...
+
+    def sees_fire(self, idle: Idle) -> bool:
+        """Stand by, calling `idle`, which raises once the step is over."""
+
+    def report(self, step: Step, columns: Sequence[str], idle: Idle | None, *, stop: bool) -> Values:
+        """Stop what was started by hand and give the columns: now, or with `idle` once the step's end is reached."""
+
+    def answer(self, question: Question) -> dict[str, Answer]: ...
+
+
+class Person:
+    watches = False
+
+    def __init__(self, desk: Desk, sample: str, channel: str) -> None:
+        self._desk, self._sample, self._channel = desk, sample, channel
+        self._set_up: Action | None = None
+
+    def mount(self) -> None:
+        sample, channel = self._sample, self._channel
+        self._have_done(
+            "mounted",
+            Text(
+                f"Connect sample {sample} to channel {channel}, in place of any other, and fix its sensors.",
+                f"请将样品 {sample} 接到通道 {channel}（取下原有样品），并固定传感器。",
+            ),
+        )
+
+    def move(self, device: Device) -> None:
+        self._have_done(
+            "moved",
+            Text(
+                f"Move sample {self._sample} to {device.name}, and connect its leads and sensors if it takes them. "
+                "Stand clear before you confirm: the equipment may start at once.",
+                f"请将样品 {self._sample} 移至 {device.name}，按需连接导线和传感器。确认前请远离，设备可能立即启动。",
+            ),
+        )
+
+    def rewire(self, cell: int | None) -> None:
+        to = Text(f"cell {cell} alone", f"第 {cell} 节单体") if cell else Text("the terminals", "总正负极")
+        self._have_done(
+            "rewired",
+            Text(
+                f"Wire channel {self._channel} to {to} of sample {self._sample}.",
+                f"请将通道 {self._channel} 接到样品 {self._sample} 的{to.zh}。",
+            ),
+        )
+
+    def set_climate(self, device: Device, step: Step) -> Values:
+        doing = describe(step)
+        prompt = Text(
+            f"Set {device.name} for this step, and enter what it shows once it has settled: {doing}.",
+            f"请按此工步设置 {device.name}，稳定后填写其示值：{doing.zh}。",
+        )
+        return self._enter(prompt, step, [hold.column for hold in step.climate.holds] if step.climate else [])
+
+    def start(self, step: Step, *, by_hand: bool) -> None:
+        doing = describe(step)
+        if by_hand:
+            self._have_done(
+                "started",
+                Text(
+                    f"Start this on sample {self._sample}, and confirm once its conditions are reached: {doing}.",
+                    f"请对样品 {self._sample} 开始以下操作，达到规定条件后确认：{doing.zh}。",
+                ),
+            )
+        elif step.action and step.action != self._set_up and any(is_fitted(*each) for each in step.action.settings):
+            self._set_up = step.action
+            prompt = Text(
+                f"Set the rig up for this, which it will start: {doing}.", f"请为以下自动操作做好设置：{doing.zh}。"
+            )
+            self._have_done("set_up", prompt)
+
+    def watch(self, columns: Sequence[str]) -> Values:
+        return {}
+
+    def sees_fire(self, idle: Idle) -> bool:
+        prompt = Text(
+            f"Watch sample {self._sample}. Answer at once if it burns or explodes; otherwise leave this open.",
+            f"请观察样品 {self._sample}。一旦起火或爆炸请立即作答，否则无需作答。",
+        )
+        field = Field("fire_now", "seen", column("fire")[0])
+        return self._desk.prompt(Question(prompt, (field,)), idle).get(field.key) is True
+
+    def report(self, step: Step, columns: Sequence[str], idle: Idle | None, *, stop: bool) -> Values:
+        doing = describe(step)
+        when = (
+            Text("When this has reached its end", "以下操作到达终点后")
+            if idle
+            else Text("This has ended", "以下操作已结束")
+        )
+        what = Text("stop it and answer", "请停止并作答") if stop else Text("enter the values", "请填写数值")
+        prompt = Text(f"{when}; {what}: {doing}.", f"{when.zh}，{what.zh}：{doing.zh}。")
+        if columns:
+            return self._enter(prompt, step, columns, idle)
+        if stop:
+            self._have_done("stopped", prompt, idle)
+        return {}
+
+    def answer(self, question: Question) -> dict[str, Answer]:
+        return self._desk.prompt(question)
+
+    def _have_done(self, key: str, prompt: Text, idle: Idle | None = None) -> None:
+        question = Question(prompt, (Field(key, "done", Text("Done", "已完成")),))
+        if self._desk.prompt(question, idle).get(key) is not True:
+            raise RigFault(Text(f"the operator did not confirm: {prompt}", f"操作员未确认：{prompt.zh}"))
+
+    def _enter(self, prompt: Text, step: Step, columns: Sequence[str], idle: Idle | None = None) -> Values:
+        """A column that is left blank stays out of the trace, so that its condition is not shown to have held."""
+        fields = []
+        for name in columns:
+            aim = step.action.get(name) if step.action else None
+            fields.append(Field(name, "number", *column(name), aim if isinstance(aim, int | float) else None))
+        answers = self._desk.prompt(Question(prompt, tuple(fields)), idle)
+        given = {field.key: answers.get(field.key) for field in fields if field.accepts(answers.get(field.key))}
+        return {name: float(value) for name, value in given.items() if value is not None}
+
+
+def is_fitted(name: str, value: Setting) -> bool:
+    """Whether a setting is a matter of fixtures, which even an automatic rig leaves to a person."""
+    return isinstance(value, str | tuple) or name in ("radius_mm", "bar_mm", "weight_kg", "salt_pct", "ph")
+
+
+class StandIn:
+    """Does at once what a person would be asked to, in the emulated world."""
+
+    watches = True
+
+    def __init__(self, world: Client, channel: str) -> None:
+        self._world, self._channel = world, channel
+
+    def mount(self) -> None:
+        """The station mounts the sample, since it knows whether there is a state to go on from."""
+
+    def move(self, device: Device) -> None:
+        self._world("move", self._channel, device.name)
+
+    def rewire(self, cell: int | None) -> None:
+        self._world("rewire", self._channel, cell)
+
+    def set_climate(self, device: Device, step: Step) -> Values:
+        self._world("set_climate", device.name, step.climate and step.climate.target)
+        return {}
+
+    def start(self, step: Step, *, by_hand: bool) -> None:
+        self._world("act", self._channel, step.to_json(), by_hand)
+
+    def watch(self, columns: Sequence[str]) -> Values:
+        values: Values = self._world("watch", self._channel, list(columns))
+        return values
+
+    def sees_fire(self, idle: Idle) -> bool:
+        return False  # `watch` tells
+
+    def report(self, step: Step, columns: Sequence[str], idle: Idle | None, *, stop: bool) -> Values:
+        if stop:
+            self._world("act", self._channel, None, True)
+        return {}
+
+    def answer(self, question: Question) -> dict[str, Answer]:
+        answers: dict[str, Answer] = self._world("answer", self._channel, question.to_json())
+        return answers

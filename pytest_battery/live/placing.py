@@ -1,0 +1,124 @@
+"""Gets a sample to where a step takes place, waiting its turn at what is shared."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pytest_battery.live.ability import Means
+from pytest_battery.live.instruments import Instruments
+from pytest_battery.live.layout import Device
+from pytest_battery.live.operator import Operator
+from pytest_battery.live.progress import Progress, Values
+from pytest_battery.live.sensing import hottest_c
+from pytest_battery.model.product import Product
+from pytest_battery.model.station import Desk
+from pytest_battery.model.steps import Climate, Step
+from pytest_battery.model.text import Text, duration
+
+ROOM = Climate(25.0, 10.0)
+
+
+class Placing:
+    def __init__(self, instruments: Instruments, operator: Operator, desk: Desk, product: Product) -> None:
+        self._instruments, self._operator, self._desk, self._product = instruments, operator, desk, product
+        home = instruments.wiring.home
+        self.place = home.name if home else None  # the equipment that the sample is in
+        self.cell: int | None = None  # the cell that the cycler is wired to
+        self.held: dict[str, Any] = {}  # the claims granted, by equipment
+        self.climate: Values = {}  # what the operator read off a manual chamber
+        self._last_c: float | None = None  # the temperature that its previous step asked for
+
+    def claims(self, step: Step, used: Means) -> dict[str, Any]:
+        """What a step needs: a chamber at a target, and then a rig to itself. Always in that order, or two could
+        each hold what the other waits for."""
+        wiring = self._instruments.wiring
+        actor = used.actor if used.actor in wiring.others else None
+        wanted: dict[str, Any] = {}
+        if used.chamber and step.climate:
+            target, before = step.climate.target, self.held.get(used.chamber.name)
+            ramped_there = before and before[:3] == target[:3] and target[3] is None  # no reason to queue again
+            wanted[used.chamber.name] = before if ramped_there else target
+        elif self.place and not actor:
+            # It stays where it is. In a chamber it needs the room's temperature, or another's climate would be its own.
+            here = self._instruments.layout.devices[self.place]
+            if here.equipment == "chamber":
+                wanted[here.name] = ROOM.target
+            elif here.equipment != "low_pressure":
+                wanted[here.name] = None
+        if actor:
+            wanted[actor.name] = None
+        return wanted
+
+    def arrange(self, step: Step, used: Means, progress: Progress, watch: Callable[[], Values]) -> float:
+        """Returns the seconds spent waiting for others. `watch` reads the sample's sensors meanwhile."""
+        instruments, wanted = self._instruments, self.claims(step, used)
+        waited_s = 0.0
+        if wanted != self.held:
+            first = next(iter(wanted), None)
+            # A chamber is kept while its target changes, so that it is not stopped in between.
+            self.release(keep=[first] if first else [])
+            self.climate = {}
+            for name, target in wanted.items():
+                waited_s += self._wait_for(name, target, step, progress, watch)
+                self.held[name] = target
+        devices = instruments.layout.devices
+        if (goal := next(iter(wanted), self.place)) != self.place and goal:
+            self._operator.move(devices[goal])
+            self.place = goal
+            instruments.host("place", instruments.name, goal)
+        if step.mode != "rest" and step.cell != self.cell:
+            self._operator.rewire(step.cell)
+            self.cell = step.cell
+        if used.chamber and not used.chamber.driver and not self.climate:
+            self.climate = self._operator.set_climate(used.chamber, step)
+        self._last_c = step.climate.temperature_c if step.climate else None
+        return waited_s
+
+    def release(self, keep: list[str] | None = None) -> None:
+        self.held, self.climate = {}, {}
+        for warning in self._instruments.host("release", self._instruments.name, keep or []):
+            self._desk.event("output_not_confirmed_off", warning=Text(*warning), channel=self._instruments.name)
+
+    @property
+    def chamber(self) -> Device | None:
+        """The chamber that the sample is in."""
+        here = self._instruments.layout.devices[self.place] if self.place else None
+        return here if here and here.equipment == "chamber" else None
+
+    def _wait_for(self, name: str, target: Any, step: Step, progress: Progress, watch: Callable[[], Values]) -> float:
+        instruments, clock = self._instruments, self._instruments.clock
+        began, coldest_c, warmest_c = clock.now(), math.inf, -math.inf
+        asked = 0
+        while not instruments.host("claim", instruments.name, name, target, clock.now()):
+            if not asked:
+                self._desk.waiting(
+                    Text(f"waiting for {name}, which others are using", f"等待 {name}（其他样品正在使用）")
+                )
+            asked += 1
+            self._desk.check_stop()
+            if math.isfinite(air_c := watch().get("ambient_c", math.nan)):
+                coldest_c, warmest_c = min(coldest_c, air_c), max(warmest_c, air_c)
+            clock.sleep(instruments.layout.poll_s * (4 if instruments.layout.virtual else 1))
+        if not asked:
+            return 0.0
+        waited_s = clock.now() - began
+        self._account(name, waited_s, (coldest_c, warmest_c), step, progress)
+        return waited_s
+
+    def _account(self, name: str, waited_s: float, air_c: tuple[float, float], step: Step, progress: Progress) -> None:
+        """A waiting sample sits in the chamber that others are using, and goes through their climates."""
+        span, (coldest_c, warmest_c), product = duration(waited_s), air_c, self._product
+        if coldest_c > warmest_c:
+            progress.remarks.append(Text(f"waited {span} for {name}", f"等待 {name} {span.zh}"))
+            return
+        air = f"{coldest_c:.0f} to {warmest_c:.0f} °C", f"{coldest_c:.0f}～{warmest_c:.0f} °C"
+        text = Text(f"waited {span} for {name}, in air at {air[0]}", f"等待 {name} {span.zh}，其间环境温度为 {air[1]}")
+        own_c = [step.climate.temperature_c] if step.climate else []
+        own_c += [self._last_c] if self._last_c is not None else []
+        lowest_c = -math.inf if product.min_temperature_c is None else product.min_temperature_c
+        harmful = warmest_c > max([hottest_c(product), *own_c]) + 2 or coldest_c < min([lowest_c, *own_c]) - 2
+        mild = ROOM.holds[0].low <= coldest_c and warmest_c <= ROOM.holds[0].high
+        long = waited_s > 3600 * self._instruments.layout.rig.safety.max_wait_h
+        (progress.deviations if harmful or (long and not mild) else progress.remarks).append(text)
