@@ -1,6 +1,6 @@
 """What happens to each cell outside its safe window: side reactions, venting, runaway and its spread.
 
-The circuit carries the mean temperature. This keeps each cell's excess over it, and is stepped only while `active`.
+The circuit carries the mean temperature. This keeps each cell's excess over it, and is stepped only while something is happening.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ OVERFULL, OVEREMPTY = 1.03, -0.03
 _ONSET_K_PER_S = 0.02 / 60  # the self-heating that defines the onset
 _E_FOLD_K = 20.0
 _QUIET_K = 25.0  # this far below the onset there is no self-heating
-_RELAX_S = 1800.0  # side reactions use up charge beyond the window
+_RELAX_S = 900.0  # once the current has stopped, side reactions use up the charge beyond the window ...
+_RECOVERED = 0.003  # ... down to this
 _SHORT_S = 60.0
 _SHUTDOWN_C = 110.0  # with a current far over its rating, the cell's interrupter opens here
 _CONDUCTOR_S = 60.0
@@ -42,7 +43,7 @@ class Abuse:
         self._quiet_c = min(given.onset_c - _QUIET_K, _SHUTDOWN_C)
         self._melting_a = 8 * max(given.max_current_a, 5 * given.product.rated_capacity_ah) * given.defects["strength"]
         self._heavy_a = min(1.5 * given.max_current_a, self._melting_a)
-        self._unsettled = False
+        self._unsettled = self._recovering = False
 
     def watches(self, point: Point) -> list[Watch] | None:
         """The bounds within which nothing happens here, or None if something is happening."""
@@ -89,7 +90,7 @@ class Abuse:
                 above = temperatures[index] - self._shifted(given.onset_c, soc) + _QUIET_K
                 if above > 0:
                     rate += _ONSET_K_PER_S * expm1(min(above / _E_FOLD_K, 12.0)) / expm1(_QUIET_K / _E_FOLD_K)
-                if not OVEREMPTY < soc < OVERFULL:
+                if not -_RECOVERED < soc < 1 + _RECOVERED:
                     longest = min(longest, 10.0 if point.cells_a else 120.0)
                     k = bisect(curve.socs, soc)
                     beyond_v = curve.bases[k] + curve.slopes[k] * soc - (curve.high_v if soc > 1 else curve.low_v)
@@ -116,12 +117,13 @@ class Abuse:
             self.excess_k = [0.0] * circuit.count
         temperatures = self.temperatures(point)
         socs = circuit.socs(point.soc)
+        self._recovering = False
         for index, celsius in enumerate(temperatures):
             self.fuel_k[index] -= self.burn_k_per_s[index] * dt
             if self.fuel_k[index] < 1e-6:
                 self.fuel_k[index] = self.burn_k_per_s[index] = 0.0
             if not circuit.dead[index]:
-                socs[index] = self._strain(socs[index], dt)
+                socs[index] = self._strain(socs[index], point.cells_a * circuit.cells[index][3], dt)
             self._react(index, celsius, socs[index])
         hottest = max(temperatures)
         seen.update(name for least_c, name in _STAGES if hottest >= least_c)
@@ -138,20 +140,23 @@ class Abuse:
         return point._replace(soc=circuit.place(socs), temperature_c=hottest)
 
     def _settle(self) -> None:
-        self._unsettled = any(self.excess_k) or any(self.fuel_k)
+        self._unsettled = self._recovering or any(self.excess_k) or any(self.fuel_k)
 
-    def _strain(self, soc: float, dt: float) -> float:
+    def _strain(self, soc: float, amps: float, dt: float) -> float:
         """Charge beyond the window makes gas and costs capacity. Returns what is left of it."""
-        if OVEREMPTY < soc < OVERFULL:
+        beyond = soc - 1 if soc > 1 else min(soc, 0.0)
+        if abs(beyond) < _RECOVERED:
             return soc
-        beyond = soc - 1 if soc > 1 else soc
         severity = abs(beyond) / (0.5 * self._given.defects["thermal_stability"] ** 2)
         if severity >= 0.2:
             self._damage.seen.add("swelling")
         if severity >= 1:
             self._damage.seen.update(("venting", "leak", "smoke"))
+        self._recovering = True
+        if amps * beyond > 0:
+            return soc
         used = -beyond * expm1(-dt / _RELAX_S)
-        self._circuit.harm += 0.5 * abs(used) / self._circuit.count
+        self._circuit.hurt(0.5 * abs(used) / self._circuit.count)
         return soc - used
 
     def _react(self, index: int, celsius: float, soc: float) -> None:
@@ -177,10 +182,10 @@ class Abuse:
 
     def snapshot(self) -> list[Any]:
         cells = [list(values) for values in (self.excess_k, self.fuel_k, self.burn_k_per_s, self.spent)]
-        return [self.interrupted, self.conductor_load, *(cells if any(map(any, cells)) else ())]
+        return [self.interrupted, self.conductor_load, self._recovering, *(cells if any(map(any, cells)) else ())]
 
     def restore(self, stored: list[Any]) -> None:
-        self.interrupted, self.conductor_load, *cells = stored
+        self.interrupted, self.conductor_load, self._recovering, *cells = stored
         if cells:
             self.excess_k, self.fuel_k, self.burn_k_per_s, self.spent = map(list, cells)
         self._settle()

@@ -22,6 +22,7 @@ from pytest_battery.sim.watch import GETTERS, Watch, land
 DAMP_PCT = 85.0
 _ROOM_AIR = Course((0.0, ROOM_C))
 _TRICKLE = 0.002  # of the 1 h current; a held voltage is then stepped so that its current cannot ring
+_OPEN = Demand()
 _ZEROS = (0.0,) * 6
 
 
@@ -111,6 +112,13 @@ class Battery:
     def fire(self) -> bool:
         return "fire" in self.damage.seen
 
+    @property
+    def plain_sailing(self) -> bool:
+        """Nothing but a set current or power, or none, acts on the cells."""
+        circuit = self.circuit
+        special = self._regulating or self.machine or self.cut or circuit.heater_a or circuit.air_c_per_s
+        return self.calm is not None and not special
+
     def read(self, monitor: Collection[str] = ("cells", "bms")) -> dict[str, float]:
         """The present value of every column but time and the climate."""
         values = {name: float(value) for name, value in self.columns(self.point, monitor).items()}
@@ -156,6 +164,7 @@ class Battery:
             self.point = point._replace(soc=circuit.place(socs), fast_a=0.0, slow_a=0.0)
         self._air, self._first_s = air or _ROOM_AIR, first_s
         self.machine, self.abuse.heater_w, circuit.cooling_s = None, 0.0, self.parameters.cooling_s
+        circuit.outside_k_per_s = 0.0
         if action:
             self.machine = machine = machines.start(action, self.parameters, self.damage, action_error)
             self.abuse.heater_w = machine.heater_w
@@ -222,7 +231,7 @@ class Battery:
         circuit.held_v = 0.0 if interrupted else None
         self.cut = self._regulating = False
         if supply is None or interrupted:
-            circuit.demand = Demand(-heater_a, -heater_a)
+            circuit.demand = Demand(-heater_a, -heater_a) if heater_a else _OPEN
             self.point = circuit.step(self.point, 0.0)
             self.cut = interrupted
             return []

@@ -127,10 +127,8 @@ class Bms:
     def _switch(self, point: Point, on: bool, get: Getter, on_at: float, off_at: float) -> bool:
         """A two-point switch, which leaves a watch for its next move."""
         value, rising = get(point), on_at > off_at
-        if on:
-            on = value > off_at if rising else value < off_at
-        else:
-            on = value >= on_at if rising else value <= on_at
+        sign = 1 if rising else -1
+        on = sign * value > sign * off_at if on else sign * value >= sign * on_at
         bound = off_at if on else on_at
         self.watches.append((get, bound, inf) if on == rising else (get, -inf, bound))
         return on

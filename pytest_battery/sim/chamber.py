@@ -21,12 +21,16 @@ class Chamber:
         self._faults = faults
         self._air = dict(_ROOM)
         self._target_c, self._held_s = ROOM_C, 0.0
+        self._steady_climate: Climate | None = None  # one that has been reached, with its courses
+        self._steady: dict[str, Course] = {}
         if stored:
             self._target_c, self._held_s, *air = stored
             self._air = dict(zip(_ROOM, air, strict=True))
 
     def plan(self, climate: Climate) -> dict[str, Course]:
         """The air from now on, by column."""
+        if climate is self._steady_climate or climate == self._steady_climate:
+            return self._steady
         faults, air = self._faults, self._air
         if climate.temperature_c != self._target_c:
             self._target_c, self._held_s = climate.temperature_c, 0.0
@@ -37,6 +41,9 @@ class Chamber:
         if climate.pressure_kpa is not None:
             target = max(climate.pressure_kpa + faults.get("pressure_offset_kpa", 0.0), 0.0)
             courses["pressure_kpa"] = Course.towards(air["pressure_kpa"], target, _PRESSURE_KPA_PER_S)
+        steady = all(len(course.times) == 1 for course in courses.values())
+        self._steady_climate, self._steady = climate if steady else None, courses
+        self._air = _ROOM | {name: course.values[0] for name, course in courses.items()}
         return courses
 
     def _temperature(self, climate: Climate) -> Course:
@@ -57,9 +64,8 @@ class Chamber:
 
     def ran(self, courses: Mapping[str, Course], seconds: float) -> None:
         self._held_s += seconds
-        self._air = air = _ROOM.copy()
-        for name, course in courses.items():
-            air[name] = course.at(seconds)
+        if self._steady_climate is None:
+            self._air = _ROOM | {name: course.at(seconds) for name, course in courses.items()}
 
     def snapshot(self) -> list[Any]:
         return [self._target_c, self._held_s, *self._air.values()]

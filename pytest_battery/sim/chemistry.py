@@ -33,7 +33,7 @@ LFP = Chemistry(
         *((0.965, 3.345), (0.99, 3.43), (1.0, 3.65)),
     ),
     overcharge=((1.02, 1.2), (1.08, 1.36), (1.12, 1.6), (1.3, 1.7)),
-    hysteresis_mv=25,
+    hysteresis_mv=31,
     ohm_ah=0.126,
     wh_per_kg=165,
     cycles=4000,
@@ -68,7 +68,7 @@ CHEMISTRIES = {
     "lmo": NMC._replace(cycles=1000, wh_per_kg=140, onset_c=105, runaway_c=220, runaway_rise_k=350),
 }
 
-DEAD_SOC = -0.06  # where the curve passes through 0 V
+DEAD_SOC = -0.06  # where the curve has just passed through 0 V
 _FAR = 1e9
 
 
@@ -82,7 +82,7 @@ class Curve:
         middle = min(max(pivot * nominal_v / chemistry.nominal_v, low_v + room), high_v - room)
         below = (middle - low_v) / (pivot - chemistry.ocv[0][1])
         above = (high_v - middle) / (chemistry.ocv[-1][1] - pivot)
-        knots = [(-_FAR, -0.6), (-0.1, -0.6), (DEAD_SOC, 0.0), (-0.02, 0.65 * low_v)]
+        knots = [(-_FAR, -0.6), (-0.1, -0.6), (DEAD_SOC, -1e-6), (-0.02, 0.65 * low_v)]
         knots += [(soc, middle + (v - pivot) * (above if v > pivot else below)) for soc, v in chemistry.ocv]
         knots += [(soc, times * high_v) for soc, times in chemistry.overcharge]
         knots.append((_FAR, knots[-1][1]))

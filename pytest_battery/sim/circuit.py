@@ -20,7 +20,7 @@ FAST_S = 20.0  # the RC pair
 SLOW_S = 200.0  # diffusion
 HYSTERESIS_SOC = 0.02  # the charge over which hysteresis changes sides
 AGEING_K = 4000.0  # activation of ageing and self-discharge: 33 kJ/mol
-HOTTEST_AGEING_K = 400.0
+_HOTTEST_AGEING_C = 125.0
 STRIDE_K = 3.0
 
 
@@ -65,6 +65,18 @@ class Demand(NamedTuple):
 _new = tuple.__new__
 
 
+def cold_factor(activation_k: float, celsius: float) -> float:
+    """Resistance, as a multiple of that at 25 °C. Diffusion is steeper, and its lag goes with the square."""
+    return METAL_SHARE + (1 - METAL_SHARE) * exp(activation_k / (celsius + KELVIN) - activation_k / ROOM_K)
+
+
+def ageing_pace(celsius: float) -> float:
+    """The rate of ageing and self-discharge, as a multiple of that at 25 °C."""
+    return exp(
+        AGEING_K / ROOM_K - AGEING_K / (KELVIN + (celsius if celsius < _HOTTEST_AGEING_C else _HOTTEST_AGEING_C))
+    )
+
+
 class Circuit:
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
@@ -76,7 +88,7 @@ class Circuit:
         self.offsets = [top - gain for top, gain in zip(parameters.tops, parameters.gains, strict=True)]
         self.dead = [False] * self.count
         self.wired: int | None = None
-        self.aged_s = self.cycled_ah = self.harm = 0.0
+        self.aged_s = self.cycled_ah = self.harm = self._leaked = 0.0
         # Set by the battery before it steps.
         self.demand = Demand()
         self.heater_a = 0.0
@@ -85,6 +97,8 @@ class Circuit:
         self.cooling_s = parameters.cooling_s
         self.outside_k_per_s = 0.0
         self.hot_k = self.hot_k_per_s = 0.0  # how far abuse has put the hottest cell above the mean
+        self.hysteresis_v = parameters.hysteresis_v
+        self.longest_s = max(0.005 / parameters.leak_per_s, 600.0) if parameters.leak_per_s else inf
         self._fade()
         self.arrange()
 
@@ -100,10 +114,9 @@ class Circuit:
             own = loss / given.heat_capacity_j_per_k * tau
             slope = self.air_c_per_s
             rise = (self.air_c + slope * t - mean + own + (self.outside_k_per_s - slope) * tau) * gone + slope * dt
-            kelvin = mean + 0.5 * rise + KELVIN
+            pace = ageing_pace(mean + 0.5 * rise)
             mean += rise
             warm += (own - warm) * gone
-            pace = exp(AGEING_K / ROOM_K - AGEING_K / (kelvin if kelvin < HOTTEST_AGEING_K else HOTTEST_AGEING_K))
             aged += pace * dt
             if soc > 0:
                 soc /= 1 + given.leak_per_s * pace * dt
@@ -127,8 +140,8 @@ class Circuit:
             fast_per_a, slow_per_a = 1 - fast_mean, 1 - slow_mean
 
         # Within one piece of the curve the voltage is linear in the last current, so Newton's method ends quickly.
-        cold = METAL_SHARE + (1 - METAL_SHARE) * exp(given.activation_k * (1 / (mean + KELVIN) - 1 / ROOM_K))
-        lag, ohm = given.lag_per_a * cold, self.ohm * cold
+        cold = cold_factor(given.activation_k, mean)
+        lag, ohm = given.lag_per_a * cold * cold, self.ohm * cold
         surface, surface_per_a = soc + lag * slow, soc_per_a + lag * slow_per_a
         drop, drop_per_a = ohm * (1 - OHMIC_SHARE) * fast, ohm * (OHMIC_SHARE + (1 - OHMIC_SHARE) * fast_per_a)
         curve = self.curve
@@ -145,15 +158,12 @@ class Circuit:
                     break
                 v_per_a = lead_per_a = slopes[k] * surface_per_a + drop_per_a
             else:
-                cells = [
-                    bases[k := bisect(socs, x := offset + gain * at)] + slopes[k] * x + live * hyst + weight * over
-                    for offset, gain, weight, live in self.cells
-                ]
+                cells = self.voltages(at, hyst, over)
                 least, most = min(cells), max(cells)
                 v = sum(cells) if self.wired is None else cells[self.wired]
                 if low == high:
                     break
-                steep = [slopes[bisect(socs, offset + gain * at)] * gain for offset, gain, _, _ in self.cells]
+                steep = self._steepness(at)
                 v_per_a = sum(steep) * surface_per_a + self.weight * drop_per_a
                 lead_per_a = steep[cells.index(most if high > 0 else least)] * surface_per_a + drop_per_a
             emf = v - v_per_a * amps
@@ -200,6 +210,20 @@ class Circuit:
                             fast, slow, hyst, mean, warm, loss, cells))
         # fmt: on
 
+    def voltages(self, at: float, hysteresis_v: float, over_v: float) -> list[float]:
+        """Each cell's, where the mean cell's surface is `at` and its resistance drops `over_v`."""
+        socs, bases, slopes = self.curve.socs, self.curve.bases, self.curve.slopes
+        volts = []
+        for offset, gain, weight, live in self.cells:
+            soc = offset + gain * at
+            k = bisect(socs, soc)
+            volts.append(bases[k] + slopes[k] * soc + live * hysteresis_v + weight * over_v)
+        return volts
+
+    def _steepness(self, at: float) -> list[float]:
+        socs, slopes = self.curve.socs, self.curve.slopes
+        return [slopes[bisect(socs, offset + gain * at)] * gain for offset, gain, _, _ in self.cells]
+
     def stride(self, point: Point, dt: float) -> float:
         """`dt`, cut so that voltage and temperature are nearly straight lines over it."""
         given = self.parameters
@@ -207,8 +231,7 @@ class Circuit:
         if amps:
             offset, gain = self.fullest if amps > 0 else self.emptiest
             if gain:
-                cold = METAL_SHARE + (1 - METAL_SHARE) * exp(given.activation_k * (1 / (mean + KELVIN) - 1 / ROOM_K))
-                lag = given.lag_per_a * cold
+                lag = given.lag_per_a * cold_factor(given.activation_k, mean) ** 2
                 at = offset + gain * (point.soc + lag * point.slow_a)
                 socs = self.curve.socs
                 # A knot that the last stride all but reached is taken as passed.
@@ -235,13 +258,19 @@ class Circuit:
         self.aged_s += point.aged_s
         self.cycled_ah += point.cycled_ah
         self._fade()
-        if self.count > 1 and point.aged_s:
-            lost = min(self.parameters.leak_per_s * point.aged_s, 0.5) * max(point.soc, 0.0)
+        self._leaked += self.parameters.leak_per_s * point.aged_s * point.soc
+        if self.count > 1 and self._leaked > 2e-4:  # rearranging the cells is too slow to do for less
+            lost, self._leaked = min(self._leaked, 0.5), 0.0
             self.offsets = [
                 offset if dead else offset - leak * lost
                 for offset, leak, dead in zip(self.offsets, self.parameters.leaks, self.dead, strict=True)
             ]
             self.arrange()
+
+    def hurt(self, share: float) -> None:
+        """Lose this share of the capacity to abuse."""
+        self.harm += share
+        self._fade()
 
     def place(self, socs: Sequence[float]) -> float:
         """Give each cell a state of charge, and return the shared one that they are now counted from."""
@@ -280,14 +309,13 @@ class Circuit:
         self.capacity_ah = given.capacity_ah * exp(-wear)
         self.soc_per_as = 1 / (3600 * self.capacity_ah)
         self.ohm = given.ohm * (1 + wear)
-        self.hysteresis_v = given.hysteresis_v
-        self.longest_s = max(0.005 / given.leak_per_s, 600.0) if given.leak_per_s else inf
 
     def snapshot(self) -> list[Any]:
-        return [list(self.offsets), list(self.dead), self.wired, self.aged_s, self.cycled_ah, self.harm, self.hot_k]
+        wear = self.aged_s, self.cycled_ah, self.harm, self._leaked
+        return [list(self.offsets), list(self.dead), self.wired, self.hot_k, *wear]
 
     def restore(self, stored: list[Any]) -> None:
-        offsets, dead, self.wired, self.aged_s, self.cycled_ah, self.harm, self.hot_k = stored
+        offsets, dead, self.wired, self.hot_k, self.aged_s, self.cycled_ah, self.harm, self._leaked = stored
         self.offsets, self.dead = list(offsets), list(dead)
         self._fade()
         self.arrange()

@@ -10,12 +10,19 @@ import numpy as np
 from pytest_battery.model.station import Series
 
 
+def filled(count: int, value: float) -> Series:
+    rows = np.empty(count)  # twice as quick as np.full
+    rows.fill(value)
+    return rows
+
+
 class Course:
     """Knots of (seconds, value). It keeps its last value, and jumps where a time is repeated."""
 
     def __init__(self, *knots: tuple[float, float]) -> None:
-        self.times = [time for time, _ in knots]
-        self.values = [value for _, value in knots]
+        self.times: tuple[float, ...]
+        self.values: tuple[float, ...]
+        self.times, self.values = zip(*knots, strict=True)
 
     @staticmethod
     def towards(start: float, target: float, per_s: float) -> Course:
@@ -38,6 +45,4 @@ class Course:
     def rows(self, times: Series) -> Series:
         if len(self.times) > 1:
             return np.interp(times, self.times, self.values)
-        rows = np.empty(len(times))
-        rows.fill(self.values[0])
-        return rows
+        return filled(len(times), self.values[0])

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from pytest_battery.model.errors import SuiteError
-from pytest_battery.model.station import Columns, Series
+from pytest_battery.model.station import Columns
 from pytest_battery.model.steps import End, Table
 from pytest_battery.sim import circuit as model
 from pytest_battery.sim.battery import Supply
 from pytest_battery.sim.circuit import Point
 from pytest_battery.sim.parameters import KELVIN, ROOM_K
 from pytest_battery.sim.runner import Run, constant
+
+Array = Any  # numpy's own types cannot follow this arithmetic, nor stand in the fields of a Point
 
 _MOST_PULSES = 8192
 _THERMAL_STRIDE = 0.1  # of the thermal time constant
@@ -46,9 +48,10 @@ class _Pattern:
         mean_fast_a = self.amps - (self.fast_a - np.roll(self.fast_a, 1)) * model.FAST_S / self.seconds
         drop_a = model.OHMIC_SHARE * self.amps + (1 - model.OHMIC_SHARE) * mean_fast_a
         self.loss_per_ohm = float((self.amps * drop_a) @ self.seconds) / self.length_s
+        self.ripple_j_per_ohm = ((self.amps * drop_a - self.loss_per_ohm) * self.seconds).cumsum()
 
 
-def _periodic(targets: Series, spans: Series) -> Series:
+def _periodic(targets: Array, spans: Array) -> Array:
     """Where a first-order lag stands after each row, once it repeats itself. `spans` are in time constants."""
     value, values = 0.0, []
     for target, left in zip(targets.tolist(), np.exp(-spans).tolist(), strict=True):
@@ -68,12 +71,12 @@ class TableRun(Run):
 
     def go(self) -> End | None:
         battery, pattern, monitor = self.battery, self._pattern, self.step.monitor
-        self.settled, self.until_s = True, self._allowed_s() if self.timer else 30 * 86400.0
         self._chunks: list[dict[str, Any]] = [self._row(battery.point)]
         count, done = len(pattern.supplies), 0
+        self._settle_at(battery.point)
         end = self.stopped()
         while end is None and battery.point.time_s < self.until_s:
-            if done % count == 0:
+            if done % count == 0 and self.settled:
                 done += self._leap(done // count)
             repeat, row = divmod(done, count)
             battery.connect(pattern.supplies[row])
@@ -86,9 +89,17 @@ class TableRun(Run):
                 battery.march(battery.point.time_s + 1e-3, (), self.knots)
             self._chunks.append(self._row(self.knots[-1]))
             done += 1
+            self._settle_at(self.knots[-1])
             if self.rise is None:
                 del self.knots[:-1], self.readings[: -1 if monitor else 0]
         return end
+
+    def _settle_at(self, point: Point) -> None:
+        if not self.settled:
+            row = self.battery.columns(point, self.step.monitor)
+            row |= {name: course.at(point.time_s) for name, course in self.courses.items()}
+            if all(low <= row[name] <= high for name, low, high in self.step.conditions if name in row):
+                self.settled, self.until_s = True, point.time_s + self._allowed_s()
 
     def _row(self, point: Point) -> dict[str, Any]:
         columns = {"time_s": point.time_s} | self.battery.columns(point, self.step.monitor)
@@ -119,7 +130,7 @@ class TableRun(Run):
             or circuit.air_c_per_s
             or any(end.quantity not in Point._fields and end.quantity != "fire" for end, *_ in self.tests)
             or (bms and (bms.alarms or bms.heater_a))
-            or pattern.length_s > circuit.cooling_s
+            or pattern.length_s > 0.5 * circuit.cooling_s
         ):
             return 0
         points = self._solve(repeat, self._repeats())
@@ -148,7 +159,7 @@ class TableRun(Run):
         room_w = pattern.loss_per_ohm * circuit.ohm
         celsius, rise = [self.battery.point.mean_c], 0.0
         for _ in range(strides):
-            loss_w = room_w * _cold(given.activation_k, celsius[-1] + rise / 2, math.exp) + hysteresis_w
+            loss_w = room_w * model.cold_factor(given.activation_k, celsius[-1] + rise / 2) + hysteresis_w
             rise = (circuit.air_c + loss_w * k_per_w - celsius[-1]) * gone
             celsius.append(celsius[-1] + rise)
         return [dt * index for index in range(strides + 1)], celsius
@@ -162,17 +173,17 @@ class TableRun(Run):
         charged_ah = np.maximum(pattern.ah, 0.0)
         passes = np.arange(float(repeats))[:, None]
 
-        def running(per_pulse: Series) -> Series:
+        def running(per_pulse: Array) -> Array:
             within = per_pulse.cumsum()
             return (passes * within[-1] + within).ravel()
 
-        def repeated(values: Series) -> Series:
+        def repeated(values: Array) -> Array:
             return np.repeat(values[None, :], repeats, axis=0).ravel()
 
-        def lagging(periodic: Series, first: float, spans: Series) -> Series:
+        def lagging(periodic: Array, first: float, spans: Array) -> Array:
             return repeated(periodic) + (first - periodic[-1]) * np.exp(-np.minimum(spans, 50.0))
 
-        def before(values: Series, first: float) -> Series:
+        def before(values: Array, first: float) -> Array:
             return np.concatenate(((first,), values[:-1]))
 
         elapsed, amps, seconds = running(pattern.seconds), repeated(pattern.amps), repeated(pattern.seconds)
@@ -180,20 +191,23 @@ class TableRun(Run):
         slow = lagging(pattern.slow_a, start.slow_a, elapsed / model.SLOW_S)
         hysteresis = lagging(sides, start.hysteresis_v, running(spans))
         hysteresis_w = float((sides + np.roll(sides, 1)) @ pattern.ah) * 1800 / pattern.length_s
-        mean = np.interp(elapsed, *self._temperatures(repeats, hysteresis_w))
+        mean: Array = np.interp(elapsed, *self._temperatures(repeats, hysteresis_w))
+        middle_ohm = circuit.ohm * model.cold_factor(given.activation_k, mean[len(mean) // 2])
+        mean += repeated(pattern.ripple_j_per_ohm * (middle_ohm * circuit.weight / given.heat_capacity_j_per_k))
         unheated = np.exp(-elapsed / circuit.cooling_s)
         warm = mean - circuit.air_c - (start.mean_c - start.warm_k - circuit.air_c) * unheated
-        pace = np.exp(model.AGEING_K / ROOM_K - model.AGEING_K / (mean + KELVIN))
+        coldness = 1 / (mean + KELVIN) - 1 / ROOM_K
+        pace = np.exp(-model.AGEING_K * coldness)
         aged = (pace * seconds).cumsum()
         ah, in_ah = running(pattern.ah), running(charged_ah)
         soc = start.soc + (ah - (1 - given.charge_yield) * in_ah) / circuit.capacity_ah
         soc -= given.leak_per_s * (np.maximum(soc, 0.0) * pace * seconds).cumsum()
-        cold = _cold(given.activation_k, mean, np.exp)
+        cold = model.METAL_SHARE + (1 - model.METAL_SHARE) * np.exp(given.activation_k * coldness)
         ohm = circuit.ohm * cold
         over = ohm * (model.OHMIC_SHARE * amps + (1 - model.OHMIC_SHARE) * fast)
 
         offsets, gains, weights, live = np.array(circuit.cells).T[:, :, None]
-        surface = soc + given.lag_per_a * cold * slow
+        surface = soc + given.lag_per_a * cold * cold * slow
         cells = np.interp(offsets + gains * surface, circuit.curve.socs, circuit.curve.volts)
         cells += live * hysteresis
         resting = cells.sum(axis=0)
@@ -225,7 +239,3 @@ class TableRun(Run):
             loss_w=amps * (over + hysteresis) * circuit.weight,
             cells_v=cells,
         )
-
-
-def _cold(activation_k: float, celsius: Any, exp: Any) -> Any:
-    return model.METAL_SHARE + (1 - model.METAL_SHARE) * exp(activation_k * (1 / (celsius + KELVIN) - 1 / ROOM_K))

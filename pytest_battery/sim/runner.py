@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pytest_battery.model.station import Columns, Series
 from pytest_battery.model.steps import PROTECTION, End, Step
 from pytest_battery.sim.battery import Battery, Supply
 from pytest_battery.sim.circuit import Point
-from pytest_battery.sim.course import Course
+from pytest_battery.sim.course import Course, filled
+from pytest_battery.sim.shortcuts import Knot, glide, rest_rows, row_times
 from pytest_battery.sim.watch import GETTERS, Getter, Watch
 
 _EVERYTHING = ("cells", "bms")
@@ -23,6 +25,8 @@ _SWITCHED = ("protection", "fire", "bms_alarms", "bms_heating", "holding", "rise
 _LONGEST_S = 60 * 86400.0  # a step with no time among its ends is given up after this, or after so many rows
 _MOST_ROWS = 500_000
 _SETTLING_S = 600.0
+_SHORT_REST_S, _SHORT_REST_ROWS, _SHORT_REST_K = 7200.0, 4000, 25.0  # the most that is taken in one stride
+_CELL_FIELDS, _PACK_FIELDS = Point._fields[1:4], Point._fields[1:6]
 
 
 def constant(amps: float) -> Supply | None:
@@ -41,6 +45,9 @@ def _supply(step: Step, level: float) -> Supply | None:
 
 
 class Run:
+    _rested = False  # the whole step was one stride of rest
+    _glided: Sequence[Knot] = ()  # knots that come before `knots`
+
     def __init__(self, battery: Battery, step: Step, air: dict[str, Course], faults: Mapping[str, float]) -> None:
         self.battery, self.step = battery, step
         self.period_s = step.period_s * faults.get("period_factor", 1.0)
@@ -106,9 +113,12 @@ class Run:
         if row < RISES_IN_A_ROW or abs(row * self.period_s - point.time_s) > 1e-9:
             return math.nextafter(-inf, 0)
         times = np.arange(row - RISES_IN_A_ROW, row + 1) * self.period_s
-        recent = self.knots[max(bisect_left(self.knots, (times[0],)) - 1, 0) :]
+        recent = self._knots_since(times[0])
         celsius = np.interp(times, [knot.time_s for knot in recent], [knot.temperature_c for knot in recent])
         return float(np.diff(celsius).min()) / self.period_s
+
+    def _knots_since(self, time_s: float) -> list[Point]:
+        return self.knots[max(bisect_left(self.knots, (time_s,)) - 1, 0) :]
 
     def met(self, point: Point) -> End | None:
         """The end that holds at a point; a proper one goes before a guard."""
@@ -126,6 +136,8 @@ class Run:
         if not self.settled:
             self._settle(0.0)
         end = self.stopped()
+        if end is None and self.settled and not self.readings and self.battery.plain_sailing:
+            end = self._shortcut()
         while end is None and (now := self.battery.point.time_s) < self.until_s:
             if self.settled:
                 end = self.run_to(self.until_s)
@@ -136,11 +148,35 @@ class Run:
                     end = self.stopped()
         return end
 
+    def _shortcut(self) -> End | None:
+        battery, until_s = self.battery, self.until_s
+        circuit, start, calm = battery.circuit, battery.point, battery.calm or []
+        if start.current_a:
+            if not self.rise:
+                self._glided, battery.point = glide(
+                    circuit, start, min(self.period_s, 60.0), min(until_s, battery.due_s), self.watches + calm
+                )
+                self.knots = [battery.point]
+        elif (
+            self.supply is None
+            and until_s <= min(_SHORT_REST_S, _SHORT_REST_ROWS * self.period_s, battery.due_s, circuit.longest_s)
+            and abs(start.mean_c - circuit.air_c) < _SHORT_REST_K
+            and not self.rise
+        ):
+            last = circuit.step(start, until_s)
+            for get, low, high in self.watches + calm:
+                if not low < get(last) < high:
+                    return None
+            battery.point, self._rested = last, True
+            self.knots.append(last)
+            return self.timer
+        return None
+
     def _settle(self, from_s: float) -> bool:
         """Start the clock at the first row since `from_s` at which the step's conditions hold."""
         first, last = round(from_s / self.period_s), int(self.battery.point.time_s / self.period_s + 1e-9)
-        times = np.arange(first, last + 1) * self.period_s
-        rows = self.rows_at(times, max(bisect_left(self.knots, (from_s,)) - 1, 0))
+        times = np.arange(first, last + 1, dtype=np.float64) * self.period_s
+        rows = self.rows_at(times, self._knots_since(from_s))
         good = np.ones(len(times), dtype=bool)
         for name, low, high in self.step.conditions:
             if name in rows:
@@ -189,32 +225,36 @@ class Run:
         return (math.floor(point.time_s / self.period_s + 1e-9) + 1) * self.period_s
 
     def rows(self) -> Columns:
-        last_s = self.knots[-1].time_s
-        times = np.arange(max(math.ceil(last_s / self.period_s - 1e-9), last_s > 0) + 1.0)
-        times *= self.period_s
-        times[-1] = last_s
-        columns = self.rows_at(times)
-        if self.step.mode == "power" and self.supply:
-            # Straight lines in both voltage and current would bend the power.
-            knots = self.knots
-            watts = np.interp(times, [knot[0] for knot in knots], [knot[1] * knot[2] for knot in knots])
-            if min(knots[0].voltage_v, knots[-1].voltage_v) > 0:
-                columns["current_a"] = watts / columns["voltage_v"]
-        return columns
+        first, last = self.knots[0], self.knots[-1]
+        if self._rested:
+            columns = rest_rows(self.battery.circuit, first, last, self.period_s)
+            for name, course in self.courses.items():
+                columns[name] = course.rows(columns["time_s"])
+            return columns
+        return self.rows_at(row_times(last.time_s, self.period_s), [*self._glided, *self.knots])
 
-    def rows_at(self, times: Series, first_knot: int = 0) -> Columns:
-        knots = self.knots[first_knot:]
+    def rows_at(self, times: Series, knots: Sequence[Sequence[Any]]) -> Columns:
+        """Rows on straight lines through these knots, which are the last ones."""
+        fields = zip(*knots, strict=False)
+        at = np.array(next(fields))
+        names: Iterable[str] = _CELL_FIELDS if self.battery.circuit.count == 1 else _PACK_FIELDS
         if self.readings:
-            names = list(self.readings[0])
-            values = [[knot[0] for knot in knots], *zip(*(r.values() for r in self.readings[first_knot:]), strict=True)]
-        else:
-            names = Point._fields[1 : 6 if self.battery.circuit.count > 1 else 4]
-            values = zip(*knots, strict=True)
-        each = iter(values)
-        at = np.array(next(each))
+            names = self.readings[0]
+            fields = zip(*(reading.values() for reading in self.readings[-len(knots) :]), strict=True)
+        watts = self._steady_watts(knots) if self.step.mode == "power" else None
         columns = {"time_s": times}
-        for name, column in zip(names, each, strict=False):
-            columns[name] = np.interp(times, at, column)
+        for name, values in zip(names, fields, strict=False):
+            if watts and name == "current_a":  # straight lines in both voltage and current would bend the power
+                columns[name] = watts / columns["voltage_v"]
+            elif values[0] == values[-1] and values.count(values[0]) == len(values):
+                columns[name] = filled(len(times), values[0])
+            else:
+                columns[name] = np.interp(times, at, values)
         for name, course in self.courses.items():
             columns[name] = course.rows(times)
         return columns
+
+    def _steady_watts(self, knots: Sequence[Sequence[float]]) -> float | None:
+        watts = self.step.level * self.gain
+        ends = knots[0][1] * knots[0][2], knots[-1][1] * knots[-1][2]
+        return watts if abs(ends[0] - watts) + abs(ends[1] - watts) < 1e-3 * abs(watts) else None
