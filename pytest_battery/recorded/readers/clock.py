@@ -80,6 +80,8 @@ def _restarts_with_steps(rows: Rows, time: Floats) -> bool:
 
 def _from_step_time(rows: Rows) -> Floats:
     time = rows.values["step_time"] = filled(rows.values["step_time"])
+    if "step" in rows.values and len(changes(rows.values["step"])) == len(rows) - 1 > 0:
+        raise InputError("has one row for each step, and no records; export it again with its records")
     at = falls(time)
     at = at[(time[at - 1] - time[at] > _JITTER_S) | _near_zero(time, at)]
     if "step" in rows.values and len(at):

@@ -110,7 +110,8 @@ def _add_states(rows: Rows, column: pl.Series, layout: Layout) -> None:
 def _drop_unreadable(rows: Rows, layout: Layout, cells: Cells, needed: list[str]) -> None:
     record = rows.values.pop("record", None)
     if record is not None and 10 * np.isnan(record).sum() > len(record):
-        record = None if np.isnan(record[~np.isnan(rows.values[needed[0]])]).mean() > 0.5 else record
+        unnumbered = np.isnan(record[~np.isnan(rows.values[needed[0]])])
+        record = None if 2 * unnumbered.sum() >= len(unnumbered) else record
     checked = [rows.values[name] for name in needed] + ([] if record is None else [record])
     bad = np.zeros(len(rows), dtype=np.bool_)
     for values in filter(has_gaps, checked):

@@ -103,7 +103,7 @@ def _gains(counter: Floats, expected: Floats, steps: Split, drops: Integers) -> 
     # A single zero after which the count carries on is no restart.
     blips = restarts[(counter[restarts] == 0) & (restarts < len(counter) - 1)]
     resumed, wanted = counter[blips + 1] - counter[blips - 1], np.abs(expected[blips]) + np.abs(expected[blips + 1])
-    carried_on = (np.abs(counter[blips + 1]) > 10 * wanted) & (np.abs(resumed) < 2 * wanted)
+    carried_on = (np.abs(counter[blips + 1]) > 3 * wanted) & (np.abs(resumed) < 2 * wanted)
     gain[blips[carried_on] + 1] = resumed[carried_on]
     if has_gaps(gain):
         unknown = np.isnan(gain)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from pytest_battery.recorded.readers.numbers import PADDING, spread, to_numbers
+from pytest_battery.recorded.readers.numbers import PADDING, spread, spread_indexes, to_numbers
 from pytest_battery.recorded.readers.recording import Floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -27,7 +27,7 @@ def is_dates(column: pl.Series) -> bool:
 
 def from_numbers(values: Floats) -> Floats | None:
     """Unix time from a spreadsheet's day numbers, or from a count of seconds or their fractions."""
-    some = values[:: max(1, len(values) // 100)]
+    some = values[spread_indexes(len(values), 100)]
     some = some[~np.isnan(some)]
     typical = float(np.median(some)) if len(some) else 0.0
     if 32_000 < typical < 73_000:
@@ -38,8 +38,7 @@ def from_numbers(values: Floats) -> Floats | None:
 
 def possible_orders(column: pl.Series, elapsed_s: Floats | None) -> list[str]:
     """The orders of day, month and year that the cells allow, and that agree with the test's own clock."""
-    every = max(1, len(column) // 500)
-    at = np.unique(np.append(np.arange(0, len(column), every), len(column) - 1))
+    at = spread_indexes(len(column), 500)
     cells = column.gather(at)
     first = next(
         (cell for cell in spread(cells).str.to_lowercase() if re.match(r"\w+[-/. 年]+\w+[-/., 月]+\d", cell)), ""

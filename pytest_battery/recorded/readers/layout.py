@@ -53,6 +53,7 @@ def find_layouts(path: Path, sources: Sequence[Source], readers: Sequence[Reader
     found: list[Layout] = []
     nearest: tuple[list[str], dict[str, list[Column]]] = ([], {})
     for source in sources:
+        here = []
         for at, headers, below in _header_rows(source):
             reader = next((reader for reader in readers if _fits(reader, headers)), None)
             if reader is None:
@@ -64,9 +65,9 @@ def find_layouts(path: Path, sources: Sequence[Source], readers: Sequence[Reader
                 nearest = (headers, columns)
             if (content := _content(columns)) and not _unmatched(stated, columns):
                 above = list(islice(source.head(), at))
-                found.append(Layout(source, reader, content, above, headers, at + 1 + (has_units or skipped), columns))
-                if content == "cycler":
-                    break
+                here.append(Layout(source, reader, content, above, headers, at + 1 + (has_units or skipped), columns))
+        # The test's program may stand above its records, and have voltages and currents too.
+        found += sorted(here, key=lambda layout: (layout.content != "cycler", -len(layout.columns)))[:1]
         if found and found[-1].content == "cycler" and not source.name:
             break  # the other sources are the same text under other separators
     contents = ["cycler", "summary"]
@@ -88,8 +89,8 @@ def _header_rows(source: Source) -> Iterator[tuple[int, list[str], list[list[str
     for at, row in enumerate(source.head()):
         cells = [cell for cell in row if cell]
         if 3 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells):
-            numeric += bool(_NUMBER.fullmatch(cells[0]))
-            if numeric > 100:
+            numeric += len(cells) > 4 or bool(_NUMBER.fullmatch(cells[0]))
+            if numeric > 300:
                 return
         elif 2 <= len(cells) <= _MAX_COLUMNS:
             yield at, row, list(islice(source.head(at + 1), 2))

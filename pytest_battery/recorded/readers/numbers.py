@@ -6,17 +6,23 @@ import numpy as np
 import polars as pl
 
 from pytest_battery.model.errors import InputError
-from pytest_battery.recorded.readers.recording import Floats
+from pytest_battery.recorded.readers.recording import Floats, Integers
 
 PADDING = ' \t"=\x1a\0'  # Bitrode writes ="0:00:01.0" to keep Excel from reformatting it
 _EXPONENT = r"([eE][-+]?\d+)?"
 _LONG_CLOCK = r"^(?:(?<d>\d+)\s*(?:days?,?|d|天|[-. :])\s*)?(?<h>\d+):(?<m>\d+):(?<s>\d+(?:[.,]\d*)?(?:[eE]-\d+)?)$"
 
 
+def spread_indexes(length: int, count: int) -> Integers:
+    """The first rows, the last, and about `count` between. Even spacing alone could hit only blank rows."""
+    between = np.arange(0, length, max(1, length // count))
+    return np.unique(np.concatenate([np.arange(min(length, 20)), between, np.arange(max(0, length - 20), length)]))
+
+
 def spread(column: pl.Series, count: int = 1000) -> pl.Series:
     """Some of a text column's cells, from all along it."""
-    at = np.arange(0, len(column), max(1, len(column) // count))
-    cells = column.gather(at).drop_nulls().str.strip_chars(PADDING)
+    column = column.drop_nulls()
+    cells = column.gather(spread_indexes(len(column), count)).str.strip_chars(PADDING)
     return cells.filter(cells != "")
 
 

@@ -71,6 +71,9 @@ class _TextFile:
             marked = mark if file.tell() and self.encoding in ("utf-16", "utf-32") else b""
             return (marked + file.read()).decode(self.encoding, "replace")
 
+    def ends_in_a_quote(self) -> bool:
+        return re.split("[\r\n]", self.tail())[-1].count('"') % 2 == 1
+
 
 class Delimited:
     name = ""
@@ -87,6 +90,8 @@ class Delimited:
         return tables.split_line(line.lstrip(" "), self._separator)
 
     def last_row(self) -> tuple[list[str], bool]:
+        if self._file.ends_in_a_quote():
+            return [], True
         tail = self._file.tail()
         lines = [line for line in re.split("[\r\n]", tail) if line.strip(f' "\t\x1a{self._separator}')]
         *before, last = [self._split(line) for line in lines[-6:]] or [[]]
@@ -105,10 +110,12 @@ class Delimited:
         sample = [self._split(line) for line in self._file.lines[start : start + 20]]
         plain = {at for at in numeric if all(_PLAIN_NUMBER.fullmatch(row[at]) for row in sample if at < len(row))}
         content = self._file.content(squeeze=self._separator == " ")
-        quoted = any('"' in line for line in self._file.lines[start:])
+        if self._file.ends_in_a_quote():  # polars panics over that
+            content = content.read_bytes() if isinstance(content, Path) else content
+            content = content[: content.rfind(b"\n") + 1] + b"\n"
         try:
-            return self._read(content, start, wanted, plain, quoted, self._file.encoding.startswith("utf"))
-        except pl.exceptions.PolarsError:
+            return self._read(content, start, wanted, plain, True, self._file.encoding.startswith("utf"))
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             pass  # some cell further down is no plain number, or no UTF-8
         with tables.foreign_parser(self._file.path, "a table"):
             try:

@@ -156,7 +156,9 @@ def _signs(
     along, against = moved[moved > 0].sum(), -moved[moved < 0].sum()
     clear = 0.03 * np.abs(voltage[last]).max()
     cure = 'state it, as columns.sign = "charge_positive" or "discharge_positive"'
-    if unsigned and min(along, against) > max(3 * clear, 0.3 * max(along, against)):
+    drift = (voltage[last] - voltage[first])[mean != 0]  # without the leaps that a change of current makes
+    up, down = drift[drift > 0].sum(), -drift[drift < 0].sum()
+    if unsigned and min(up, down) > max(2 * clear, 0.1 * max(up, down)):
         raise InputError(
             "the current is never negative, though the voltage shows both charge and discharge; "
             "export it with its sign, or name the column of step types as columns.state"

@@ -74,7 +74,7 @@ def _add_wall_clock(rows: Rows, wall: pl.Series, stated: ColumnMap, decimal: str
     orders = [stated.date_order] if stated.date_order else dates.possible_orders(wall, rows.values.get("time"))
     unix = dates.unix_seconds(wall, orders[0] if orders else "ymd")
     example = spread(wall)[0]
-    if 2 * np.isnan(unix).sum() > len(wall) - wall.null_count():
+    if np.isnan(unix).sum() > wall.null_count() + 2 * np.isfinite(unix).sum():
         if stated.date_order:
             raise InputError(f"{example!r} is no date in the order {stated.date_order}; correct columns.date_order")
         rows.warnings.append(f"{example!r} is no date, so the file has no wall clock")
