@@ -1,6 +1,6 @@
 """What happens to each cell outside its safe window: side reactions, venting, runaway and its spread.
 
-The circuit carries the mean temperature. This keeps each cell's excess over it, and is stepped only while something is happening.
+The circuit carries the mean temperature. This keeps each cell's excess over it, and is stepped only when needed.
 """
 
 from __future__ import annotations

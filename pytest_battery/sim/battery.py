@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 from pytest_battery.model.lot import Sample
 from pytest_battery.model.product import Product
-from pytest_battery.model.questions import Answer, Field, Question
+from pytest_battery.model.questions import Answer, Question
 from pytest_battery.model.steps import Action
 from pytest_battery.sim import machines
 from pytest_battery.sim.abuse import Abuse
+from pytest_battery.sim.answers import enter
 from pytest_battery.sim.bms import Bms, Sensors
-from pytest_battery.sim.circuit import OHMIC_SHARE, Circuit, Demand, Point
+from pytest_battery.sim.circuit import Circuit, Demand, Point
 from pytest_battery.sim.course import Course
 from pytest_battery.sim.damage import Damage
 from pytest_battery.sim.parameters import ROOM_C, Parameters
@@ -316,29 +317,9 @@ class Battery:
 
     def answer(self, question: Question) -> dict[str, Answer]:
         """What an operator would enter."""
-        return {field.key: self._enter(field) for field in question.fields}
-
-    def _enter(self, field: Field) -> Answer:
-        key, given = field.key, self.parameters
-        if field.kind == "seen":
-            return key in self.damage.seen or key in self._flaws
-        if field.kind == "check":
-            return key not in self._flaws
-        if field.kind == "text":
-            return "Simulated: no operator took part."
-        if field.kind == "done":
-            if key == "maintenance":
-                self._rebalance()
-            return True
-        bms = given.product.bms
-        gauges = given.sizes_mm | {
-            "mass_kg": given.mass_kg,
-            "ohmic_resistance_mohm": 1000 * OHMIC_SHARE * self.circuit.ohm * given.series,
-            "insulation_ohm": given.insulation_ohm * self.damage.insulation_share,
-        }
-        if bms and bms.balancing_current_ma:
-            gauges["balancing_current_ma"] = bms.balancing_current_ma * given.defects["balancing"]
-        return gauges.get(key, field.nominal)
+        if any((field.key, field.kind) == ("maintenance", "done") for field in question.fields):
+            self._rebalance()
+        return {field.key: enter(field, self.circuit, self.damage, self._flaws) for field in question.fields}
 
     def _rebalance(self) -> None:
         """Bring the cells to where they will all be full together."""

@@ -66,8 +66,14 @@ _new = tuple.__new__
 
 
 def cold_factor(activation_k: float, celsius: float) -> float:
-    """Resistance, as a multiple of that at 25 °C. Diffusion is steeper, and its lag goes with the square."""
+    """Resistance, as a multiple of that at 25 °C."""
     return METAL_SHARE + (1 - METAL_SHARE) * exp(activation_k / (celsius + KELVIN) - activation_k / ROOM_K)
+
+
+def lag_factor(cold: float) -> float:
+    """The diffusion lag, likewise. It is steeper than the resistance at first, and levels off at fifty."""
+    cube = cold * cold * cold
+    return 50 * cube / (49 + cube)
 
 
 def ageing_pace(celsius: float) -> float:
@@ -141,7 +147,7 @@ class Circuit:
 
         # Within one piece of the curve the voltage is linear in the last current, so Newton's method ends quickly.
         cold = cold_factor(given.activation_k, mean)
-        lag, ohm = given.lag_per_a * cold * cold, self.ohm * cold
+        lag, ohm = given.lag_per_a * lag_factor(cold), self.ohm * cold
         surface, surface_per_a = soc + lag * slow, soc_per_a + lag * slow_per_a
         drop, drop_per_a = ohm * (1 - OHMIC_SHARE) * fast, ohm * (OHMIC_SHARE + (1 - OHMIC_SHARE) * fast_per_a)
         curve = self.curve
@@ -231,7 +237,7 @@ class Circuit:
         if amps:
             offset, gain = self.fullest if amps > 0 else self.emptiest
             if gain:
-                lag = given.lag_per_a * cold_factor(given.activation_k, mean) ** 2
+                lag = given.lag_per_a * lag_factor(cold_factor(given.activation_k, mean))
                 at = offset + gain * (point.soc + lag * point.slow_a)
                 socs = self.curve.socs
                 # A knot that the last stride all but reached is taken as passed.

@@ -25,6 +25,7 @@ from pytest_battery.sim.circuit import (
     Point,
     ageing_pace,
     cold_factor,
+    lag_factor,
 )
 from pytest_battery.sim.parameters import KELVIN, ROOM_K
 from pytest_battery.sim.watch import GETTERS, Watch
@@ -65,8 +66,8 @@ def rest_rows(circuit: Circuit, start: Point, end: Point, period_s: float) -> Co
                0.0, end[3], 0.0, 0.0, start[3] - end[3]]
     # fmt: on
     if circuit.count > 1:
-        for field in (4, 5):
-            weights += (0.0, end[field], fast_v, start[field] - end[field] - fast_v, 0.0)
+        for first, last in zip(start[4:6], end[4:6], strict=True):
+            weights += (0.0, last, fast_v, first - last - fast_v, 0.0)
     return dict(zip(Point._fields, np.array(weights).reshape(-1, 5).dot(decays), strict=False))
 
 
@@ -106,7 +107,7 @@ def glide(
     k_per_w = tau / given.heat_capacity_j_per_k
     activation, room = given.activation_k, given.activation_k / ROOM_K
     lag_per_a, ohm = given.lag_per_a, circuit.ohm
-    lag = lag_per_a * cold_factor(activation, mean) ** 2
+    lag = lag_per_a * lag_factor(cold_factor(activation, mean))
     ah = wh = degree_s = 0.0
     knots: list[Knot] = []
     while True:
@@ -136,7 +137,7 @@ def glide(
         gone = 1 - exp(-dt / tau)
         next_mean, next_warm = mean + gap * gone, warm + (own - warm) * gone
         cold = METAL_SHARE + (1 - METAL_SHARE) * exp(activation / (next_mean + KELVIN) - room)
-        lag = lag_per_a * cold * cold
+        lag = lag_per_a * lag_factor(cold)
         left = exp(-dt / SLOW_S)
         next_slow = next_a + (slow - amps) * left - (next_a - amps) * (1 - left) * SLOW_S / dt
         next_fast = next_a + (fast - amps) * exp(-dt / FAST_S)
