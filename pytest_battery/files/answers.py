@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Protocol
 
 from pydantic import ConfigDict, Field
 
@@ -28,6 +28,10 @@ class _Entry(Strict):
 
 class _File(Strict):
     answers: list[_Entry] = Field(default_factory=list)
+
+
+class Finder(Protocol):
+    def find(self, sample: str, scope: Scope | None, question: Question) -> tuple[dict[str, Answer], str]: ...
 
 
 class Answers:

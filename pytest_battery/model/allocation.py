@@ -84,7 +84,7 @@ def allocate(suite: Suite, lot: Lot, inspection: str) -> Plan:
                 jobs[clause.test] += [Job(suite.name, clause.test, name, each, retest=True) for each in again]
                 for job in jobs[clause.test]:
                     by_sample[job.label].append(job)
-        if not jobs:
+        if not jobs or product.kind not in (suite.standard.kinds or [product.kind]):
             raise InputError(
                 f"products.{name}: no clause of {suite.standard.number} applies to this {product.kind} in "
                 f"{inspection} inspection; check its kind, or run another suite"

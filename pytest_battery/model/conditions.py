@@ -155,8 +155,7 @@ def _followed_table(step: Step, trace: Trace, amps: Series) -> Iterator[Fault]:
         wanted = Text(f"the table's currents ± {step.tolerance_pct:g} %", f"工况表电流 ± {step.tolerance_pct:g} %")
         yield Text(f"ran at {found}", f"实际为 {found}"), wanted
         return
-    running = float(trace.columns["time_s"][-1]) - sum(length for at, length in trace.pauses if at >= 0)
-    repeats, part = divmod(running, float(seconds.sum()))
+    repeats, part = divmod(float(trace.columns["time_s"][-1]), float(seconds.sum()))
     spent = repeats * seconds + np.clip(part - (seconds.cumsum() - seconds), 0, seconds)
     moved, asked = trace.charge_ah + trace.discharge_ah, float(spent @ np.abs(levels)) / 3600
     if not abs(moved - asked) <= 2 * share * asked + peak * min(1.0, 2 * step.period_s) / 3600:
@@ -170,10 +169,7 @@ def _sampled(step: Step, trace: Trace) -> Iterator[Fault]:
         return
     if most is None and step.mode == "rest" and all(hold.column in trace.declared for hold in step.conditions):
         return  # nothing in these rows is judged
-    gaps = time[1:] - time[:-1] if len(time) > 1 else time.copy()
-    for at, seconds in trace.pauses:
-        if at >= 0:  # judged as a pause, so not again as a hole
-            gaps[min(int(np.searchsorted(time, at + seconds / 2)), len(gaps)) - 1] -= seconds
+    gaps = time[1:] - time[:-1] if len(time) > 1 else time
     longest = max(float(_highest(gaps)), float(time[0]))
     if most is not None:
         usual = float(gaps.mean())

@@ -27,6 +27,12 @@ class Limit(float):
         limit.key, limit.decimals = key, decimals(value)
         return limit
 
+    def __neg__(self) -> Limit:
+        """The other side of a ± tolerance."""
+        other = Limit(-float(self), self.key)
+        other.decimals = self.decimals
+        return other
+
 
 @dataclass(frozen=True)
 class Criterion:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from pytest_battery.model.product import Kind
 from pytest_battery.model.strict import Count, Positive, Strict
 from pytest_battery.model.text import Text
 
@@ -64,6 +65,7 @@ class Standard(Strict):
     title: Words
     edition: Literal["published", "draft", "summary", "decoded", "company"]
     caveat: Words | None = None  # printed on the first page of a report
+    kinds: list[Kind] = Field(default_factory=list)  # the products that it is for; none named means all
     inspections: Annotated[dict[str, Inspection], Field(min_length=1)]  # the first is the default
     ambient: Ambient | None = None  # in force until a clause sets another
     setpoint_tolerance_pct: Positive = 1.0

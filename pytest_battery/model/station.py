@@ -31,7 +31,7 @@ class Trace:
     discharge_ah: float = 0.0
     charge_wh: float = 0.0
     discharge_wh: float = 0.0
-    # Interruptions, as (time_s at which it began, seconds). One before the first row has a negative time_s.
+    # Interruptions, as (time_s, seconds); `time_s` stands still through them. One before the step has time_s < 0.
     pauses: list[tuple[float, float]] = field(default_factory=list)
     deviations: list[Text] = field(default_factory=list)  # departures that only the source can see
     remarks: list[Text] = field(default_factory=list)  # worth an auditor's notice, but no departure

@@ -77,5 +77,9 @@ class Suite:
     def readings(self, clause: Clause) -> list[str]:
         return list(dict.fromkeys(reading for part in self.parts(clause) for reading in part.readings))
 
+    def lacking(self, clause: Clause, product: Product) -> list[str]:
+        """The ratings that a clause needs and a product does not declare."""
+        return [need for need in self.needs(clause) if all(product.declared(key) is None for key in need.split(" or "))]
+
     def needs(self, clause: Clause) -> list[str]:
         return list(dict.fromkeys([*self.standard.needs, *(key for part in self.parts(clause) for key in part.needs)]))

@@ -46,10 +46,10 @@ class StoredSuite:
     clauses: dict[str, ClauseInfo]  # by test name, in the standard's order
     requirements: list[Requirement]
     not_applicable: list[tuple[str, str]]  # test, product
-    source_sha256: dict[str, str]  # of the suite's files
+    files: dict[str, str]  # the text of the suite's code and data, by path
 
     @staticmethod
-    def body(plan: Plan, source_sha256: dict[str, str]) -> dict[str, Any]:
+    def body(plan: Plan, files: dict[str, str]) -> dict[str, Any]:
         suite = plan.suite
         clauses = {
             test: [
@@ -65,7 +65,7 @@ class StoredSuite:
             "clauses": clauses,
             "requirements": plan.requirements,
             "not_applicable": plan.not_applicable,
-            "source_sha256": source_sha256,
+            "files": files,
         }
 
     @staticmethod
@@ -79,7 +79,7 @@ class StoredSuite:
             {test: ClauseInfo(row[0], row[1], Text(*row[2]), *row[3:]) for test, row in body["clauses"].items()},
             [Requirement(test, product, needed, tuple(ids)) for test, product, needed, ids in body["requirements"]],
             [(test, product) for test, product in body["not_applicable"]],
-            body["source_sha256"],
+            body["files"],
         )
 
 

@@ -16,6 +16,7 @@ from pytest_battery.record.journal import Entry, dumps
 _SEPARATOR = ',"started_at":'
 
 
+@lru_cache(maxsize=1024)
 def asked_text(step: Step) -> str:
     """The opening of a step's entry, by which a replay knows that the same step is being asked for."""
     return f'{{"step":{dumps(step.to_json())}{_SEPARATOR}'
@@ -78,6 +79,11 @@ class StoredStep:
     @cached_property
     def columns(self) -> Columns:
         return series.unpack(self.data)
+
+    @property
+    def ended_at(self) -> float:
+        paused: float = sum(seconds for at, seconds in self.more.get("pauses", ()) if at >= 0)
+        return self.started_at + self.duration_s + paused
 
     @property
     def cycle(self) -> int | None:

@@ -87,7 +87,9 @@ class Workspace:
     def ask(self, place: Place, clause: str, question: Question) -> int:
         asked = dumps({"clause": clause, **question.to_json()})
         self.journal.change("DELETE FROM prompts WHERE standard=? AND sample=?", *place[:2])  # left by a dead worker
-        return int(self.journal.change("INSERT INTO prompts VALUES (NULL,?,?,?,NULL) RETURNING id", *place[:2], asked)[0][0])
+        return int(
+            self.journal.change("INSERT INTO prompts VALUES (NULL,?,?,?,NULL) RETURNING id", *place[:2], asked)[0][0]
+        )
 
     def prompts(self) -> list[Prompt]:
         """Those that wait for an answer, oldest first."""
@@ -104,7 +106,9 @@ class Workspace:
             if not field.accepts(answers.get(field.key)):
                 raise InputError(f"{field.label}: needs an answer")
         reply = dumps({"answers": dict(answers), "by": by, "photos": list(photos)})
-        if not self.journal.change("UPDATE prompts SET reply=? WHERE id=? AND reply IS NULL RETURNING id", reply, number):
+        if not self.journal.change(
+            "UPDATE prompts SET reply=? WHERE id=? AND reply IS NULL RETURNING id", reply, number
+        ):
             raise InputError("that prompt has been answered already, or its run has ended")
 
     def reply(self, number: int) -> dict[str, Any] | None:

@@ -1,0 +1,1 @@
+"""What the fixtures hand out: runs a step, checks its conditions and journals it."""

@@ -1,0 +1,101 @@
+"""One scope's place in the journal: replays what is there, and keeps what the scope has found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pytest_battery.model.errors import Departure, InputError
+from pytest_battery.model.results import Findings
+from pytest_battery.model.sentences import describe
+from pytest_battery.model.station import Scope
+from pytest_battery.model.steps import Climate
+from pytest_battery.model.text import Text
+from pytest_battery.record.journal import Entry, Place
+from pytest_battery.record.steps import StoredStep
+
+# The kinds of entry that a scope's code causes, in an order that the same code will repeat.
+SEQUENCE = ("step", "answer", "findings", "departure", "done")
+MOST_LISTED = 20  # a drifting chamber spoils thousands of steps; each step's own entry has them all
+
+
+class Unrecorded(BaseException):
+    """A replay without a rig has come to the end of what the journal holds."""
+
+
+class Changed(InputError):
+    """The code no longer asks for what the journal holds."""
+
+
+class Ledger:
+    def __init__(
+        self, scope: Scope, place: Place, past: Iterator[Entry], climate: Climate | None, *, trial: bool = False
+    ) -> None:
+        self.scope, self.place, self.trial = scope, place, trial
+        self._past: Iterator[Entry] | None = (entry for entry in past if entry.kind in SEQUENCE)
+        self.findings = Findings()
+        self.again: Callable[[], object] | None = None  # the scope's code from its top, for a trial
+        self.begun = trial  # whether the station has been told of this scope
+        self.steps = 0
+        self.last_step_id = 0  # of the last step replayed
+        self.last: StoredStep | None = None
+        self._unlisted = 0
+        # What the scope's code has set for its coming steps.
+        self.climate, self.settled = climate, False
+        self.overrides: tuple[tuple[str, Any], ...] = ()
+        self.cycle: int | None = None
+        self.cycles: int | None = None
+        self.abused = False
+        self.confirmed = False  # whether the operator has allowed abuse, in this run
+        self.departed = False  # whether the journal's own departure has been replayed
+
+    def replay(self, kind: str, wanted: Callable[[], str]) -> Entry | None:
+        """The journal's next entry, which must be of this kind; None once the journal has no more."""
+        if self._past is None:
+            return None
+        entry = next(self._past, None)
+        if entry is None:
+            self._past = None
+        elif entry.kind == "departure" and kind != "departure":
+            self.departed = True
+            raise Departure(Text(*entry.body["why"]))
+        elif entry.kind != kind:
+            raise self.changed(entry, wanted())
+        return entry
+
+    def changed(self, entry: Entry, wanted: str) -> Changed:
+        had = {
+            "step": lambda: f'the step "{describe(StoredStep.read(entry).step)}"',
+            "answer": lambda: f'the question "{entry.body["prompt"][0]}"',
+            "findings": lambda: summary(Findings.from_json(entry.body)),
+        }.get(entry.kind, lambda: "its end")()
+        if had == wanted:
+            wanted = "the same with other settings"
+        return Changed(
+            f"the procedure has changed: {self.place.sample or 'the lot'}, {self.scope.clause} ({self.scope.name}), "
+            f"after step {self.steps}: the record has {had}, and the suite now gives {wanted}; "
+            "restore the suite, or start a new record"
+        )
+
+    def take(self, stored: StoredStep) -> None:
+        self.steps += 1
+        self.last = stored
+        if "deviations" in stored.more:
+            room = max(0, MOST_LISTED - len(self.findings.deviations))
+            self.findings.deviations += stored.deviations[:room]
+            self._unlisted += len(stored.deviations[room:])
+        if "remarks" in stored.more and len(self.findings.remarks) < 5 * MOST_LISTED:
+            self.findings.remarks += [text for text in stored.remarks if text not in self.findings.remarks]
+
+    def total(self) -> Findings:
+        found = Findings()
+        found.extend(self.findings)
+        if more := self._unlisted:
+            found.deviations.append(Text(f"and {more} more in the journal", f"另有 {more} 项偏离，见记录"))
+        return found
+
+
+def summary(found: Findings) -> str:
+    judged = [each.sentence() for each in (*found.criteria, *found.conditions)]
+    others = [*(f"{each.name} = {each.value}" for each in found.values), *(each.title for each in found.curves)]
+    return "[" + "; ".join([*judged, *others, *found.remarks, *found.deviations]) + "]"

@@ -1,0 +1,36 @@
+"""Turns every request to end the process into one KeyboardInterrupt, so that outputs go off and the record is closed."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable
+from types import FrameType
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+GRACE_S = 30.0  # for so long, further signals must not cut the clean-up short
+
+
+def install() -> Callable[[], None]:
+    """Returns a function that puts the earlier handlers back."""
+    if threading.current_thread() is not threading.main_thread():
+        return lambda: None
+    deaf_until = 0.0
+
+    def interrupt(number: int, _: FrameType | None) -> None:
+        nonlocal deaf_until
+        if time.monotonic() >= deaf_until:
+            deaf_until = time.monotonic() + GRACE_S
+            raise KeyboardInterrupt("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
+
+    numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+    # Whoever started the run under nohup wants it to outlive the terminal.
+    heeded = [each for each in numbers if each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN]
+    before = {number: signal.signal(number, interrupt) for number in heeded}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    return restore

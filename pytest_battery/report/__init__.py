@@ -1,0 +1,1 @@
+"""Views of a record: the printed report, Allure results and exports."""
