@@ -4,6 +4,7 @@ Run it as `python benchmarks/reading.py`. It needs about 1 GB of temporary disk 
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -50,6 +51,7 @@ def write_export(path: Path, rows: int) -> None:
                 pl.Series("Power(W)", current * voltage),
                 pl.Series("T1(°C)", 25 + second / STEP_ROWS),
             ).write_csv(file, include_header=not start, float_precision=5, datetime_format="%Y-%m-%d %H:%M:%S")
+        os.fsync(file.fileno())  # or the system would still be writing while we time the reading
 
 
 def timed(action: Callable[[], object]) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pytest_battery.model.errors import InputError
 from pytest_battery.recorded.readers.recording import Floats, Integers
-from pytest_battery.recorded.readers.rows import Mask, Rows, changes, differences, falls, filled
+from pytest_battery.recorded.readers.rows import Mask, Rows, changes, falls, filled
 
 _JITTER_S = 1.0
 _LIVE_V = 0.5
@@ -56,7 +56,8 @@ def add_time(rows: Rows) -> None:
     if "started_s" in values:
         values["unix_s"] = values.pop("started_s") + values["time_s"]
     elif "unix_s" in values:
-        at = np.flatnonzero(differences(values["unix_s"]) < -600)
+        at = falls(values["unix_s"])
+        at = at[values["unix_s"][at - 1] - values["unix_s"][at] > 600]
         rows.warn(at, "the wall clock steps back, as at the end of daylight saving; the test's own time was used")
 
 

@@ -24,30 +24,30 @@ def counts_milliseconds(rows: Rows) -> bool:
 
 def add_counters(rows: Rows, steps: Split) -> bool:
     """Replace the file's counters by the four cumulative ones. Returns whether they are too coarse to judge."""
-    values = rows.values
-    coarse = False
-    for unit, label, rate in (
-        ("ah", "Ah", values["current_a"]),
-        ("wh", "Wh", values["current_a"] * values["voltage_v"]),
-    ):
-        names = (f"charge_{unit}", f"discharge_{unit}")
-        flow = _integrate(rate, steps)
+    # Fresh memory costs more than arithmetic does on a long file, so arrays are reused where they can be.
+    current, voltage = rows.values["current_a"], rows.values["voltage_v"]
+    coarse = _add_pair(rows, steps, "Ah", _integrate(current, steps))
+    return _add_pair(rows, steps, "Wh", _integrate(current * voltage, steps)) or coarse
+
+
+def _add_pair(rows: Rows, steps: Split, unit: str, flow: Floats) -> bool:
+    names = (f"charge_{unit.lower()}", f"discharge_{unit.lower()}")
+    single, *pair = (rows.values.pop(name, None) for name in (unit.lower(), *names))
+    expected = (float(flow.sum(where=flow > 0)), abs(float(flow.sum(where=flow < 0))))
+    own = [counter for counter in pair if counter is not None]
+    has_pair = len(own) == 2 and any(map(_moves, own))
+    gains: tuple[Floats, ...]
+    if not has_pair and single is not None and _moves(single):
+        own, gains = [single], _both_ways(single, flow, steps)
+    else:
         charged = np.maximum(flow, 0)
-        integrated = (charged, np.subtract(charged, flow))
-        single, *pair = (values.pop(name, None) for name in (unit, *names))
-        own = [counter for counter in pair if counter is not None]
-        if len(own) == 2 and any(map(_moves, own)):
-            gains = tuple(_one_way(counter, part, steps) for counter, part in zip(own, integrated, strict=True))
-        elif single is not None and _moves(single):
-            own, gains = [single], _both_ways(single, flow, steps)
-        else:
-            own, gains = [], integrated
-        if own:
-            coarse |= _compare(rows, label, own, gains, integrated, steps)
-        for name, gain in zip(names, gains, strict=True):
-            values[name] = np.cumsum(gain, out=gain)
-        if not own and unit == "ah":
-            coarse |= _is_coarse_current(rows)
+        gains = (charged, np.subtract(charged, flow, out=flow))
+        own = own if has_pair else []
+        if has_pair:
+            gains = tuple(_one_way(counter, part, steps) for counter, part in zip(own, gains, strict=True))
+    coarse = _compare(rows, unit, own, gains, expected, steps) if own else unit == "Ah" and _is_coarse_current(rows)
+    for name, gain in zip(names, gains, strict=True):
+        rows.values[name] = np.cumsum(gain, out=gain)
     return coarse
 
 
@@ -79,14 +79,14 @@ def _one_way(counter: Floats, expected: Floats, steps: Split) -> Floats:
 
 def _both_ways(counter: Floats, flow: Floats, steps: Split) -> tuple[Floats, Floats]:
     """The gains of a counter that serves both directions, be it signed or not."""
-    size = np.abs(counter)
+    size = np.abs(counter) if np.fmin.reduce(counter) < 0 else counter
     at = falls(size)
     gain = _gains(counter, flow, steps, at[size[at] < 0.5 * size[at - 1]])
     np.abs(gain, out=gain)
     # A current too small to print takes its step's direction, and the tail that a rest inherits the step's before.
     active = np.maximum.accumulate(np.where(steps.direction != 0, np.arange(len(steps.first)), 0))
     charging = (flow > 0) | ((flow == 0) & steps.each_row(steps.direction[active] > 0))
-    charged = gain * charging
+    charged = np.multiply(gain, charging, out=flow)
     return charged, np.subtract(gain, charged, out=gain)
 
 
@@ -121,9 +121,9 @@ def _resolution(values: Floats) -> float:
 
 
 def _compare(
-    rows: Rows, label: str, own: list[Floats], gains: tuple[Floats, ...], integrated: tuple[Floats, ...], steps: Split
+    rows: Rows, label: str, own: list[Floats], gains: tuple[Floats, ...], expected: tuple[float, float], steps: Split
 ) -> bool:
-    counted, expected = ([float(part.sum()) for part in parts] for parts in (gains, integrated))
+    counted = [float(gain.sum()) for gain in gains]
     apart = [
         (direction, mine, theirs)
         for direction, mine, theirs in zip(("charge", "discharge"), counted, expected, strict=True)
