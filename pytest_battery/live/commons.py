@@ -206,13 +206,15 @@ class Commons:
     def read(self, channel: str, chamber: str | None, now: float, period_s: float, anew: bool) -> Values:
         """The channel's logger inputs, scanned `anew` or recently enough for the period, and the chamber's air."""
         values: Values = {}
-        logger = self._layout.wirings[channel].logger
+        layout, logger = self._layout, self._layout.wirings[channel].logger
         if logger and logger.name in self._loggers:
-            latest = self._loggers[logger.name].latest
-            scan = latest.get(now, -math.inf, False) if anew else self._latest(latest, logger.name, now, period_s)
+            outrun = period_s < logger.stated.min_period_s
+            max_age_s = -math.inf if anew else logger.stated.min_period_s if outrun else min(period_s, 1.0) / 2
+            scan = self._loggers[logger.name].latest.get(now, max_age_s, outrun and not (anew or layout.virtual))
             values = {column: scan.get(number, math.nan) for column, number in self._inputs[channel].items()}
-        if chamber in self._chambers:
-            values |= self._latest(self._chambers[chamber].latest, chamber, now, period_s)
+        if chamber in self._chambers:  # some take half a second to answer, which no cut-off can wait for
+            max_age_s = layout.devices[chamber].stated.min_period_s
+            values |= self._chambers[chamber].latest.get(now, max_age_s, not layout.virtual)
         return values
 
     def close(self) -> list[Text]:
@@ -220,11 +222,6 @@ class Commons:
         for link in [each.link for each in self._chambers.values()] + [each.link for each in self._loggers.values()]:
             link.close()
         return warnings
-
-    def _latest(self, latest: _Latest, name: str, now: float, period_s: float) -> Any:
-        slowest_s = self._layout.devices[name].stated.min_period_s
-        hurry = period_s < slowest_s and not self._layout.virtual
-        return latest.get(now, slowest_s if period_s < slowest_s else min(period_s, 1.0) / 2, hurry)
 
     def _spare_bystanders(self, channel: str, chamber: str, target: Target) -> None:
         low, high = self._layout.rig.safety.shared_range_c

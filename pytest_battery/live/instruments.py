@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from pytest_battery.live.drive import Span
-from pytest_battery.live.interfaces import Actuator, Bms, BmsReading, Clock, Cycler
+from pytest_battery.live.interfaces import Actuator, Bms, BmsReading, Clock, Cycler, Protections
 from pytest_battery.live.layout import Device, Layout, Wiring
 from pytest_battery.live.links import retry, switch_off
 from pytest_battery.live.progress import Values
@@ -30,6 +30,7 @@ class Instruments:
         if wiring.bms and wiring.bms.driver:
             self._bms = wiring.bms.connect(addresses[wiring.bms.name], clock)
         self._bms_read: tuple[float, BmsReading] | None = None
+        self._controlled = False
         self.actuator: Actuator | None = None  # from just before it is triggered until it is confirmed stopped
         self._actuator_name = ""
 
@@ -42,6 +43,20 @@ class Instruments:
         most_v = min(identity.max_voltage_v or math.inf, stated.get("voltage_v", [0, math.inf])[1])
         most_a = min(identity.max_current_a or math.inf, max(map(abs, stated.get("current_a", [math.inf]))))
         return {"voltage_v": (0.0, most_v), "current_a": (-most_a, most_a)}
+
+    def protect(self, protections: Protections) -> None:
+        if cycler := self.cycler:
+            retry(lambda: cycler.protect(protections))
+            self._controlled = True
+
+    def stand_by(self, window_v: Span) -> None:
+        """Rest. The cycler is taken under control even so, or it may be switched on at its panel, or hang up."""
+        if not self.cycler:
+            return
+        if not self._controlled:
+            high_v = min(2 * window_v[1], self.span["voltage_v"][1])
+            self.protect(Protections(high_v, 0.0, 0.0, 0.0, self.layout.watchdog_s))
+        retry(self.cycler.rest)
 
     def take_actuator(self, device: Device) -> Actuator:
         actuator: Actuator = device.connect(self._addresses[device.name], self.clock)
@@ -78,6 +93,7 @@ class Instruments:
         return [warning for warning in warnings if warning]
 
     def close(self) -> None:
+        self._controlled = False
         for link in (self.cycler, self._bms):
             if link:
                 link.close()

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pytest_battery.live.ability import Means
-from pytest_battery.live.drive import Drive, check_battery
+from pytest_battery.live.drive import Drive, check_battery, window_v
 from pytest_battery.live.instruments import Instruments
 from pytest_battery.live.interfaces import Cycler, Setpoint
 from pytest_battery.live.links import retry
@@ -25,6 +25,7 @@ from pytest_battery.model.text import Text
 
 SAVE_EVERY_S = 3.0
 _CLOSEST_S = 0.2  # readings near a cut-off are no closer than this, unless the rows are
+_STRIDE = 0.004  # of the rated capacity: the most that flows between two readings
 _RISE_S = 0.5  # for the current to reach its set-point
 _LATE_EDGE_S = 0.1  # a table's row that changes later than this was interrupted
 _CUT_SHARE = 0.02  # of the wanted current: less is an open circuit
@@ -75,7 +76,7 @@ class StepRun:
         logger = instruments.wiring.logger
         self._rescan = used.uses_cells and (logger is None or logger.stated.min_period_s <= self._row_s)
         self._origin = 0.0  # the clock's time at which the step's own time was zero
-        self._next_row_s = self._edge_s = math.inf
+        self._due_s = self._next_row_s = self._edge_s = math.inf
         self._jumped = self._over = False
         self._end: End | None = None
         self._saved_at = setting.save_clock()
@@ -119,7 +120,7 @@ class StepRun:
                 step, setting.product, self._instruments.span, cycler.native_constant_power, before["voltage_v"]
             )
         elif cycler:
-            retry(cycler.rest)
+            self._instruments.stand_by(window_v(step, setting.product))
         if step.action:
             setting.operator.start(step, by_hand=setting.used.by_hand(step))
             self.applied = setting.used.by_hand(step)
@@ -157,7 +158,7 @@ class StepRun:
     def _arm(self, cycler: Cycler, drive: Drive, voltage_v: float) -> None:
         protections = drive.protections(self._instruments.layout.watchdog_s)
         setpoint = self._setpoint = drive.setpoint(self._progress.time_s, voltage_v)
-        retry(lambda: cycler.protect(protections))
+        self._instruments.protect(protections)
         retry(lambda: cycler.apply(setpoint))
 
     def _trigger(self) -> None:
@@ -196,7 +197,7 @@ class StepRun:
                 progress.log()
                 self._end, self._over = self._fire, True
         while not self._over:
-            self._clock.sleep(self._due_s() - (self._clock.now() - self._origin))
+            self._clock.sleep(self._due_s - (self._clock.now() - self._origin))
             self._poll()
         self._make_safe(stay_ready=True)
         if self._stops_by_hand() or self._unstated():
@@ -213,47 +214,49 @@ class StepRun:
 
     def _idle(self) -> None:
         """Go on with the step while a prompt is open."""
-        if not self._over and (wait_s := self._due_s() - (self._clock.now() - self._origin)) < 0.3:
+        if not self._over and (wait_s := self._due_s - (self._clock.now() - self._origin)) < 0.3:
             self._clock.sleep(wait_s)
             self._poll()
         if self._over:
             raise _Over
 
-    def _due_s(self) -> float:
-        """The step time of the next reading: sooner after a jump, near a cut-off, and while steering."""
+    def _plan_reading(self) -> None:
+        """The next reading comes sooner after a jump, near a cut-off, and while steering."""
         progress, drive = self._progress, self._drive
         gap_s = self._poll_s
         if drive or self._step.action:
             gap_s = min(self._gap_s, progress.soonest_end_s() / 3)
+        if drive and (amperes := abs(progress.values["current_a"])):  # a knee gives no warning
+            gap_s = min(gap_s, _STRIDE * 3600 * self._setting.product.rated_capacity_ah / amperes)
         if drive and drive.software_power and (slope := abs(progress.rate("voltage_v"))):
             gap_s = min(gap_s, self._step.tolerance_pct / 500 * progress.values["voltage_v"] / slope)
         if drive and drive.holding_cell:
             gap_s = min(gap_s, 2.0)
-        due_s = progress.time_s + max(gap_s, self._closest_s)
+        gap_s = max(gap_s, self._closest_s)
+        # Gaps widen slowly, since two close readings may differ by less than the meter's last digit.
+        self._gap_s = min(2 * gap_s, self._poll_s)
+        due_s = progress.time_s + gap_s
         fixed_s = min(self._next_row_s, self._edge_s, progress.deadline_s())
-        return fixed_s if fixed_s < due_s + self._closest_s / 2 else due_s
+        self._due_s = fixed_s if fixed_s < due_s + self._closest_s / 2 else due_s
 
     def _poll(self, *, first: bool = False) -> None:
         progress, senses, drive = self._progress, self._senses, self._drive
-        planned_s = progress.time_s if first else self._due_s()
         values = senses.read(self._row_s, anew=self._jumped and self._rescan)
         if self._watched:
             seen = self._setting.operator.watch(self._watched)
             values |= seen | {"fire": max(seen.get("fire", 0.0), values.get("fire", 0.0))}
-        time_s = progress.time_s if first else self._step_time(senses.read_at, planned_s, values)
-        earlier_s = progress.time_s
+        time_s = progress.time_s if first else self._step_time(senses.read_at, values)
         self._check_cycler()
         cut = drive is not None and self._is_cut(drive, time_s, values)
         if cut and progress.values:
             progress.log()  # the last reading under load shows why
         progress.take(time_s, senses.loggable(values) | self._setting.climate, jumped=self._jumped)
-        self._gap_s = self._closest_s if first else min(4 * max(time_s - earlier_s, self._gap_s), self._poll_s)
         self._jumped = False
 
         if time_s + EARLY_S >= min(self._next_row_s, self._edge_s, progress.deadline_s()):
             progress.log()
-            due_s = time_s if time_s + EARLY_S >= self._edge_s else min(time_s, self._next_row_s)
-            self._next_row_s = due_s + self._row_s * (1 + (time_s - due_s) // self._row_s)
+            due_s = min(self._edge_s, self._next_row_s)
+            self._next_row_s = due_s + self._row_s * (1 + (time_s + EARLY_S - due_s) // self._row_s)
         self._end = PROTECTION if cut else progress.met()
         if self._end or progress.unsettled or (drive and values.get("fire") == 1):
             progress.log()
@@ -266,18 +269,19 @@ class StepRun:
                 raise
         if drive and not self._over:
             self._steer(drive, time_s, values)
+        self._plan_reading()
         self._housekeep()
 
-    def _step_time(self, read_at: float, planned_s: float, values: Values) -> float:
+    def _step_time(self, read_at: float, values: Values) -> float:
         """Time in which the step could not be followed is a pause, and not the step's."""
         time_s = read_at - self._origin
-        late_s = time_s - planned_s
+        late_s = time_s - self._due_s
         past_edge = time_s > self._edge_s
         if late_s > self._instruments.layout.watchdog_s or time_s > self._edge_s + _LATE_EDGE_S:
             self._progress.pause(late_s)
             self._progress.uncounted_ah += abs(values["current_a"]) * late_s / 3600 if self._drive else 0.0
             self._origin += late_s
-            return planned_s
+            return self._due_s
         return self._edge_s if past_edge else time_s
 
     def _check_cycler(self) -> None:

@@ -149,7 +149,7 @@ class LiveStation:
         self._arrived = self._at_work = True
 
     def _run(self, step: Step, used: Means, unfinished: Unfinished | None) -> Trace:
-        progress = Progress(step, self._now(), self._hints())
+        progress = Progress(step, self._now(), self._hints(step))
         if unfinished:
             progress.restore(unfinished)
         held = self._stepped and self._placing.claims(step, used) == self._placing.held
@@ -206,12 +206,12 @@ class LiveStation:
         senses.check(values)
         return values
 
-    def _hints(self) -> list[End]:
-        """Where the battery's own protection may end a step, so that the readings before that are close together."""
-        bms = self._product.bms
-        if bms is None:
-            return []
-        return [End("cell_max_v", ">=", bms.cell_overvoltage_v), End("cell_min_v", "<=", bms.cell_undervoltage_v)]
+    def _hints(self, step: Step) -> list[End]:
+        """Voltages that are no end, but at which something happens that close readings should show."""
+        hints = [End("cell_max_v", ">=", step.cell_voltage_v)] if step.cell_voltage_v else []
+        if bms := self._product.bms:
+            hints += [End("cell_max_v", ">=", bms.cell_overvoltage_v), End("cell_min_v", "<=", bms.cell_undervoltage_v)]
+        return hints
 
     def _setting(self, used: Means) -> Setting:
         return Setting(
