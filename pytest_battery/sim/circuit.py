@@ -18,6 +18,7 @@ OHMIC_SHARE = 0.6  # of the resistance; the rest is the RC pair
 METAL_SHARE = 0.15  # of the resistance at 25 °C, which does not follow temperature
 FAST_S = 20.0  # the RC pair
 SLOW_S = 200.0  # diffusion
+LAG_POWER = 2.4  # in the cold, its lag grows as the resistance does to this power
 HYSTERESIS_SOC = 0.02  # the charge over which hysteresis changes sides
 AGEING_K = 4000.0  # activation of ageing and self-discharge: 33 kJ/mol
 _HOTTEST_AGEING_C = 125.0
@@ -68,12 +69,6 @@ _new = tuple.__new__
 def cold_factor(activation_k: float, celsius: float) -> float:
     """Resistance, as a multiple of that at 25 °C."""
     return METAL_SHARE + (1 - METAL_SHARE) * exp(activation_k / (celsius + KELVIN) - activation_k / ROOM_K)
-
-
-def lag_factor(cold: float) -> float:
-    """The diffusion lag, likewise. It is steeper than the resistance at first, and levels off at fifty."""
-    cube = cold * cold * cold
-    return 50 * cube / (49 + cube)
 
 
 def ageing_pace(celsius: float) -> float:
@@ -147,7 +142,7 @@ class Circuit:
 
         # Within one piece of the curve the voltage is linear in the last current, so Newton's method ends quickly.
         cold = cold_factor(given.activation_k, mean)
-        lag, ohm = given.lag_per_a * lag_factor(cold), self.ohm * cold
+        lag, ohm = given.lag_per_a * cold**LAG_POWER, self.ohm * cold
         surface, surface_per_a = soc + lag * slow, soc_per_a + lag * slow_per_a
         drop, drop_per_a = ohm * (1 - OHMIC_SHARE) * fast, ohm * (OHMIC_SHARE + (1 - OHMIC_SHARE) * fast_per_a)
         curve = self.curve
@@ -237,7 +232,7 @@ class Circuit:
         if amps:
             offset, gain = self.fullest if amps > 0 else self.emptiest
             if gain:
-                lag = given.lag_per_a * lag_factor(cold_factor(given.activation_k, mean))
+                lag = given.lag_per_a * cold_factor(given.activation_k, mean) ** LAG_POWER
                 at = offset + gain * (point.soc + lag * point.slow_a)
                 socs = self.curve.socs
                 # A knot that the last stride all but reached is taken as passed.

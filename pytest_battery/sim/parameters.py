@@ -21,6 +21,7 @@ MONTH_S = 30 * 86400.0
 SIZES = ("length_mm", "width_mm", "height_mm", "thickness_mm", "diameter_mm")
 
 _COLD_FACTOR = 6.0  # how far a cell's resistance has risen at the coldest temperature that it is sold for
+_QUICKEST_COOLING_S = 10.0  # no battery is quicker, and strides are no longer than this time constant
 _FADE_AT_RATED_LIFE_PCT = 12.0
 
 
@@ -105,7 +106,7 @@ class Parameters:
         self.heat_capacity_j_per_k = self._given("heat_capacity_j_per_k", 1000 * mass_kg)
         exposure = 1.0 if product.kind == "cell" else 0.35 if product.bms and product.bms.heater_w else 0.8
         cooling = self._given("cooling_w_per_k", 0.7 * mass_kg**0.7 * exposure) * defects["cooling"]
-        self.cooling_s = self.heat_capacity_j_per_k / cooling
+        self.cooling_s = max(self.heat_capacity_j_per_k / cooling, _QUICKEST_COOLING_S)
 
         stability = defects["thermal_stability"]
         self.onset_c, self.vent_c, self.runaway_c = (

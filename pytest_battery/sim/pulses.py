@@ -207,7 +207,7 @@ class TableRun(Run):
         over = ohm * (model.OHMIC_SHARE * amps + (1 - model.OHMIC_SHARE) * fast)
 
         offsets, gains, weights, live = np.array(circuit.cells).T[:, :, None]
-        surface = soc + given.lag_per_a * model.lag_factor(cold) * slow
+        surface = soc + given.lag_per_a * cold**model.LAG_POWER * slow
         cells = np.interp(offsets + gains * surface, circuit.curve.socs, circuit.curve.volts)
         cells += live * hysteresis
         resting = cells.sum(axis=0)

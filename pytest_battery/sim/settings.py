@@ -55,7 +55,7 @@ PARAMETERS: Ranges = {
     "scatter_pct": (0, 20),
     "imbalance_pct": (0, 20),
     "initial_soc_pct": (0, 100),
-    "heat_capacity_j_per_k": (0.1, 1e8),
+    "heat_capacity_j_per_k": (1, 1e8),
     "cooling_w_per_k": (1e-3, 1e5),
     "onset_c": (50, 300),
     "vent_c": (60, 400),

@@ -17,6 +17,7 @@ from pytest_battery.model.station import Columns, Series
 from pytest_battery.sim.circuit import (
     FAST_S,
     HYSTERESIS_SOC,
+    LAG_POWER,
     METAL_SHARE,
     OHMIC_SHARE,
     SLOW_S,
@@ -25,7 +26,6 @@ from pytest_battery.sim.circuit import (
     Point,
     ageing_pace,
     cold_factor,
-    lag_factor,
 )
 from pytest_battery.sim.parameters import KELVIN, ROOM_K
 from pytest_battery.sim.watch import GETTERS, Watch
@@ -107,7 +107,7 @@ def glide(
     k_per_w = tau / given.heat_capacity_j_per_k
     activation, room = given.activation_k, given.activation_k / ROOM_K
     lag_per_a, ohm = given.lag_per_a, circuit.ohm
-    lag = lag_per_a * lag_factor(cold_factor(activation, mean))
+    lag = lag_per_a * cold_factor(activation, mean) ** LAG_POWER
     ah = wh = degree_s = 0.0
     knots: list[Knot] = []
     while True:
@@ -137,7 +137,7 @@ def glide(
         gone = 1 - exp(-dt / tau)
         next_mean, next_warm = mean + gap * gone, warm + (own - warm) * gone
         cold = METAL_SHARE + (1 - METAL_SHARE) * exp(activation / (next_mean + KELVIN) - room)
-        lag = lag_per_a * lag_factor(cold)
+        lag = lag_per_a * cold**LAG_POWER
         left = exp(-dt / SLOW_S)
         next_slow = next_a + (slow - amps) * left - (next_a - amps) * (1 - left) * SLOW_S / dt
         next_fast = next_a + (fast - amps) * exp(-dt / FAST_S)
