@@ -14,6 +14,7 @@ from pytest_battery.model.errors import InputError
 from pytest_battery.plugin.registry import readers
 from pytest_battery.recorded.bdf import bdf_columns, write_bdf
 from pytest_battery.recorded.readers import COUNTERS, Recording, read_file
+from pytest_battery.report.chart import Line, line_chart
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.plot and options.plot.suffix.lower() != ".svg":
+        raise InputError(f"{options.plot}: plots are drawn as SVG; end the name in .svg")
     columns = _column_map(options.columns) if options.columns else None
     recording = read_file(options.file, readers(), columns)
     for output in (options.bdf, options.plot):
@@ -34,6 +37,8 @@ def run(options: argparse.Namespace) -> int:
         if recording.content != "cycler":
             raise InputError(f"{options.file}: is a {recording.content}, and BDF needs voltage and current")
         write_bdf(options.bdf, bdf_columns(recording))
+    if options.plot:
+        options.plot.write_text(_as_svg(recording), encoding="utf-8")
     if options.json:
         print(json.dumps(_as_json(recording), indent=1, allow_nan=False))
     else:
@@ -52,6 +57,28 @@ def _column_map(path: Path) -> ColumnMap:
 def _as_json(recording: Recording) -> dict[str, Any]:
     steps = [{"kind": s.kind, "duration_s": s.duration_s, "ah": s.ah, "wh": s.wh} for s in recording.steps]
     return {**{name: recording.total(name) for name in COUNTERS}, "steps": steps, "warnings": recording.warnings}
+
+
+def _as_svg(recording: Recording) -> str:
+    columns = recording.columns
+    if recording.content == "summary":
+        x, labels = columns["cycle"], ("Cycle", "Capacity / Ah", "Energy / Wh")
+        on_the_right = {name: name.endswith("_wh") for name in COUNTERS if name in columns}
+    elif recording.content == "trace":
+        x, labels = columns["time_s"] / 60, ("Time / min", "Temperature / °C", "Voltage / V")
+        on_the_right = {name: name == "voltage_v" for name in columns if name.endswith(("_c", "voltage_v"))}
+    else:
+        x, labels = columns["time_s"] / 3600, ("Time / h", "Voltage / V", "Current / A")
+        on_the_right = {"voltage_v": False, "current_a": True}
+    return line_chart(
+        [Line(name, x, columns[name], right=right) for name, right in on_the_right.items()],
+        x_label=labels[0],
+        y_label=labels[1],
+        y2_label=labels[2],
+        title=recording.path.name,
+        width=1100,
+        height=450,
+    )
 
 
 def _as_text(recording: Recording) -> list[str]:

@@ -1,6 +1,7 @@
 """`pytest-battery read`, and the BDF files that it writes."""
 
 import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -34,6 +35,20 @@ def test_table_through_a_column_map(tmp_path, capsys):
 def test_traces_and_summaries(content, shown, tmp_path, capsys):
     assert main(["read", str(save(tmp_path, content))]) == 0
     assert shown in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("content", "label"),
+    [
+        (text(NEWARE), "Current / A"),
+        ("Time (s),T (K)\n0,300\n1,400\n", "Temperature / °C"),
+        ("Cycle,Discharge Capacity (mAh)\n1,900\n2,800\n", "Capacity / Ah"),
+    ],
+    ids=["cycler", "trace", "summary"],
+)
+def test_plot(content, label, tmp_path):
+    assert main(["read", str(save(tmp_path, content, "样品 A&B.csv")), f"--plot={tmp_path / 'out.svg'}"]) == 0
+    assert {label, "样品 A&B.csv"} <= set(ElementTree.parse(tmp_path / "out.svg").getroot().itertext())
 
 
 def test_the_file_being_read_is_never_overwritten(tmp_path, capsys):
