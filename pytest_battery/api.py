@@ -4,7 +4,8 @@ from pytest_battery.bench.abuse import Calorimeter, Crush, Drop, Heater, Impact,
 from pytest_battery.bench.chamber import Chamber, LowPressure
 from pytest_battery.bench.cycler import Cycler, falls_to, rises_to
 from pytest_battery.bench.dut import Dut, Limits
-from pytest_battery.bench.judging import conforms, note, require
+from pytest_battery.bench.duty import Duty, Profile
+from pytest_battery.bench.judging import conforms, meets, note, require
 from pytest_battery.bench.measurement import Measurement
 from pytest_battery.bench.mechanical import Immersion, Rollover, SaltSpray, Shaker, Sled
 from pytest_battery.bench.monitors import Bms, Logger
@@ -21,11 +22,11 @@ __all__ = [  # noqa: RUF022 - grouped by use
     # Declaring tests
     "clause", "procedure", "Product",
     # Stating results
-    "conforms", "require", "note", "measured", "percent", "fact", "curve", "Criterion", "Value",
+    "conforms", "meets", "require", "note", "measured", "percent", "fact", "curve", "Criterion", "Value",
     # Ending steps
     "rises_to", "falls_to", "runaway", "PROTECTION",
     # Shared pieces of procedure
-    "Cycle", "until_stable", "runaway_onset", "mean", "spread", "range_of_mean",
+    "Cycle", "until_stable", "runaway_onset", "mean", "spread", "range_of_mean", "Profile", "Duty",
     # What fixtures and steps give, for annotations
     "Dut", "Limits", "Samples", "Cycler", "Chamber", "LowPressure", "Operator", "Bms", "Logger", "ShortCircuit",
     "Crush", "Drop", "Impact", "Heater", "Calorimeter", "Shaker", "Sled", "Rollover", "SaltSpray", "Immersion",

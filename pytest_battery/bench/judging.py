@@ -44,6 +44,11 @@ def conforms(*criteria: Criterion | Iterable[Criterion]) -> Conformity:
     return Conformity(judged)
 
 
+def meets(*criteria: Criterion | Iterable[Criterion]) -> bool:
+    """Whether `conforms` would find these met, for a method that branches on a result. Nothing is recorded."""
+    return bool(Conformity(_judged(criteria, _bench().context.plan.lot.decision)))
+
+
 def require(*conditions: Criterion | Iterable[Criterion]) -> Conformity:
     """Judge conditions of the procedure, not of the battery. One that is not met makes the result invalid.
 

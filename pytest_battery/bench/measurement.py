@@ -13,6 +13,7 @@ from pytest_battery.model.errors import Departure
 from pytest_battery.model.quantity import Quantity
 from pytest_battery.model.rig import Accuracy
 from pytest_battery.model.station import Series
+from pytest_battery.model.steps import End
 from pytest_battery.model.text import Text
 from pytest_battery.record.steps import StoredStep
 
@@ -28,6 +29,11 @@ class Measurement:
     @property
     def seconds(self) -> float:
         return self._stored.duration_s
+
+    @property
+    def end(self) -> End | None:
+        """The one of its ends that it stopped at."""
+        return self._stored.end
 
     @property
     def ended_by(self) -> str | None:

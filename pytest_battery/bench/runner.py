@@ -17,6 +17,7 @@ from pytest_battery.model.allocation import Job
 from pytest_battery.model.criteria import fact
 from pytest_battery.model.errors import Departure, InputError, NotRun, RecordError, RigFault, SuiteError
 from pytest_battery.model.results import Findings, Judged, Outcome, Result, outcome_of
+from pytest_battery.model.standard import within
 from pytest_battery.model.station import Scope
 from pytest_battery.model.suite import Procedure
 from pytest_battery.model.text import Text
@@ -138,10 +139,16 @@ class Test:
         return value
 
     def _perform(self, procedure: Procedure, arguments: Mapping[str, Any]) -> tuple[Any, Findings]:
-        number = procedure.clause, procedure.method
-        users = (each for each in self._suite.clauses.values() if procedure in self._suite.parts(each))
-        owner = next((each.test for each in users if (each.clause, each.method) == number), procedure.name)
-        ledger = self.bench.open(Scope(procedure.name, *number, owner))
+        # It is recorded under the clause that it is the method of. One numbered 5.1 serves 5.1.1 for a cell, say,
+        # and 5.1.2 for a module.
+        owners = (
+            (each.clause, each.method, each.test)
+            for each in self._suite.clauses.values()
+            if each.method == procedure.method and within(each.clause, procedure.clause)
+            if procedure in self._suite.parts(each) and (each.applies is None or each.applies(self.bench.product))
+        )
+        owner = next(owners, (procedure.clause, procedure.method, procedure.name))
+        ledger = self.bench.open(Scope(procedure.name, *owner))
         ledger.again = lambda: procedure.function(**arguments)
         try:
             with self.bench.inside(ledger), self._closing(ledger):

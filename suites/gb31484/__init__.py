@@ -1,0 +1,1 @@
+"""GB/T 31484 (2014 draft), cycle life of traction batteries for electric vehicles."""
