@@ -69,11 +69,12 @@ def against_polars(path: Path) -> dict[str, float]:
 
 
 def in_a_fresh_process(path: Path, rows: int) -> dict[str, float]:
-    output = subprocess.run([sys.executable, __file__, str(path)], check=True, capture_output=True).stdout
-    result: dict[str, float] = json.loads(output)
-    if result["steps"] != rows // STEP_ROWS:
-        raise RuntimeError(f"found {result['steps']} steps in {rows} rows")
-    return result
+    """The better of two runs: a virtual machine pays extra for memory that it touches for the first time."""
+    command = [sys.executable, __file__, str(path)]
+    runs = [json.loads(subprocess.run(command, check=True, capture_output=True).stdout) for _ in range(2)]
+    if runs[0]["steps"] != rows // STEP_ROWS:
+        raise RuntimeError(f"found {runs[0]['steps']} steps in {rows} rows")
+    return {name: min(run[name] for run in runs) for name in runs[0]}
 
 
 def peak_bytes() -> float:
