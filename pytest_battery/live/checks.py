@@ -44,7 +44,8 @@ def check(
         identity = _identify(device, addresses.get(name, ""), clock, findings)
         findings.instruments.append(_entry(device, identity, [w.channel.name for w in wirings if device in w.devices]))
         used = not needs or any(device.equipment in need.equipment for need in needs) or device.role == "logger"
-        _check_calibration(device, days, findings, binding=used and not layout.emulated)
+        if not layout.emulated and device.equipment != "bms":  # which is part of the sample
+            _check_calibration(device, days, findings, binding=used)
         devices[name] = _narrowed(device, identity)
     narrowed = [_rewired(wiring, devices) for wiring in wirings]
     for wiring in narrowed:
@@ -114,8 +115,6 @@ def _entry(device: Device, identity: Identity | None, channels: list[str]) -> di
 
 def _check_calibration(device: Device, days: float, findings: Findings, *, binding: bool) -> None:
     calibration, today, place = device.stated.calibration, datetime.date.today(), f"instruments.{device.name}"
-    if device.equipment == "bms":  # it is part of the sample
-        return
     if calibration is None:
         if binding:
             findings.problems.append(f"{place}: has no calibration; give its date, due and certificate")

@@ -203,17 +203,15 @@ class Commons:
                         warnings.append(self._chambers[name].stop())
         return [[warning, warning.zh] for warning in warnings if warning]
 
-    def read(self, channel: str, chamber: str | None, now: float, period_s: float, anew: bool) -> Values:
-        """The channel's logger inputs, scanned `anew` or recently enough for the period, and the chamber's air."""
+    def read(self, channel: str, chamber: str | None, now: float, max_age_s: float, hurry: bool) -> Values:
+        """The channel's logger inputs and the chamber's air. In a `hurry`, a slow scan is not waited for."""
         values: Values = {}
         layout, logger = self._layout, self._layout.wirings[channel].logger
         if logger and logger.name in self._loggers:
-            outrun = period_s < logger.stated.min_period_s
-            max_age_s = -math.inf if anew else logger.stated.min_period_s if outrun else min(period_s, 1.0) / 2
-            scan = self._loggers[logger.name].latest.get(now, max_age_s, outrun and not (anew or layout.virtual))
+            scan = self._loggers[logger.name].latest.get(now, max_age_s, hurry)
             values = {column: scan.get(number, math.nan) for column, number in self._inputs[channel].items()}
         if chamber in self._chambers:  # some take half a second to answer, which no cut-off can wait for
-            max_age_s = layout.devices[chamber].stated.min_period_s
+            max_age_s = max(max_age_s, layout.devices[chamber].stated.min_period_s)
             values |= self._chambers[chamber].latest.get(now, max_age_s, not layout.virtual)
         return values
 

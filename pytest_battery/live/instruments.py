@@ -63,9 +63,15 @@ class Instruments:
         self.actuator, self._actuator_name = actuator, device.name
         return actuator
 
-    def shared(self, chamber: Device | None, period_s: float, *, anew: bool = False) -> Values:
-        """The logger's inputs and the chamber's air."""
-        values: Values = self.host("read", self.name, chamber and chamber.name, self.clock.now(), period_s, anew)
+    def shared(self, chamber: Device | None, period_s: float, *, closely: bool, anew: bool = False) -> Values:
+        """The logger's inputs and the chamber's air. Unless watched `closely`, another channel's last scan will do."""
+        layout, logger = self.layout, self.wiring.logger
+        slowest_s = logger.stated.min_period_s if logger else 0.0
+        outrun = period_s < slowest_s and not anew
+        max_age_s = min(period_s, layout.rig.safety.poll_s) / 10 if closely else 0.9 * min(period_s, layout.poll_s)
+        max_age_s = -1.0 if anew else slowest_s if outrun else max_age_s
+        hurry = outrun and not layout.virtual
+        values: Values = self.host("read", self.name, chamber and chamber.name, self.clock.now(), max_age_s, hurry)
         if "fire" in values and not math.isnan(values["fire"]):
             values["fire"] = float(values["fire"] > _FIRE_V)
         return values

@@ -38,10 +38,15 @@ def switch_off(name: str, off: Callable[[], None]) -> Text | None:
             if interrupt:
                 raise interrupt
             return None
-    warning = Text(
-        f"DANGER: {name} COULD NOT BE CONFIRMED OFF. SWITCH IT OFF BY HAND NOW. ({reason})",
-        f"危险：无法确认 {name} 已关闭。请立即手动关闭。（{reason}）",
+    return shout(
+        Text(
+            f"DANGER: {name} COULD NOT BE CONFIRMED OFF. SWITCH IT OFF BY HAND NOW. ({reason})",
+            f"危险：无法确认 {name} 已关闭。请立即手动关闭。（{reason}）",
+        )
     )
+
+
+def shout(warning: Text) -> Text:
     with contextlib.suppress(OSError, ValueError):  # the terminal may have gone, as after SIGHUP
         print(f"\a\n{'!' * 80}\n{warning}\n{warning.zh}\n{'!' * 80}", file=sys.stderr, flush=True)
     return warning

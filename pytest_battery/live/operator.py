@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from pytest_battery.live.layout import Device
+from pytest_battery.live.links import shout
 from pytest_battery.live.progress import Values
 from pytest_battery.live.remote import Client
 from pytest_battery.model.equipment import column
@@ -16,7 +17,7 @@ from pytest_battery.model.station import Desk
 from pytest_battery.model.steps import Action, Setting, Step
 from pytest_battery.model.text import Text
 
-Idle = Callable[[], None]
+Idle = Callable[[], Any]
 
 
 class Operator(Protocol):
@@ -42,7 +43,10 @@ class Operator(Protocol):
     def report(self, step: Step, columns: Sequence[str], idle: Idle | None, *, stop: bool) -> Values:
         """Stop what was started by hand and give the columns: now, or with `idle` once the step's end is reached."""
 
-    def answer(self, question: Question) -> dict[str, Answer]: ...
+    def abort(self, step: Step) -> None:
+        """The step has broken off with its action still going by hand. There may be no record left to ask through."""
+
+    def answer(self, question: Question, idle: Idle | None) -> dict[str, Answer]: ...
 
 
 class Person:
@@ -133,8 +137,16 @@ class Person:
             self._have_done("stopped", prompt, idle)
         return {}
 
-    def answer(self, question: Question) -> dict[str, Answer]:
-        return self._desk.prompt(question)
+    def abort(self, step: Step) -> None:
+        doing = describe(step)
+        warning = Text(
+            f"DANGER: THE STEP HAS BROKEN OFF. STOP THIS BY HAND NOW, on sample {self._sample}: {doing}",
+            f"危险：工步已中断。请立即手动停止样品 {self._sample} 的操作：{doing.zh}",
+        )
+        self._desk.event("output_not_confirmed_off", warning=shout(warning), channel=self._channel)
+
+    def answer(self, question: Question, idle: Idle | None) -> dict[str, Answer]:
+        return self._desk.prompt(question, idle)
 
     def _have_done(self, key: str, prompt: Text, idle: Idle | None = None) -> None:
         question = Question(prompt, (Field(key, "done", Text("Done", "已完成")),))
@@ -190,9 +202,12 @@ class StandIn:
 
     def report(self, step: Step, columns: Sequence[str], idle: Idle | None, *, stop: bool) -> Values:
         if stop:
-            self._world("act", self._channel, None, True)
+            self.abort(step)
         return {}
 
-    def answer(self, question: Question) -> dict[str, Answer]:
+    def abort(self, step: Step) -> None:
+        self._world("act", self._channel, None, True)
+
+    def answer(self, question: Question, idle: Idle | None) -> dict[str, Answer]:
         answers: dict[str, Answer] = self._world("answer", self._channel, question.to_json())
         return answers

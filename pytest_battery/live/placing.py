@@ -17,6 +17,8 @@ from pytest_battery.model.station import Desk
 from pytest_battery.model.steps import Climate, Step
 from pytest_battery.model.text import Text, duration
 
+Watch = Callable[[], Values]
+
 ROOM = Climate(25.0, 10.0)
 
 
@@ -51,8 +53,8 @@ class Placing:
             wanted[actor.name] = None
         return wanted
 
-    def arrange(self, step: Step, used: Means, progress: Progress, watch: Callable[[], Values]) -> float:
-        """Returns the seconds spent waiting for others. `watch` reads the sample's sensors meanwhile."""
+    def arrange(self, step: Step, used: Means, progress: Progress, watcher: Callable[[], Watch]) -> float:
+        """Returns the seconds spent waiting for others. What `watcher` gives reads the sample's sensors meanwhile."""
         instruments, wanted = self._instruments, self.claims(step, used)
         waited_s = 0.0
         if wanted != self.held:
@@ -61,7 +63,7 @@ class Placing:
             self.release(keep=[first] if first else [])
             self.climate = {}
             for name, target in wanted.items():
-                waited_s += self._wait_for(name, target, step, progress, watch)
+                waited_s += self._wait_for(name, target, step, progress, watcher())
                 self.held[name] = target
         devices = instruments.layout.devices
         if (goal := next(iter(wanted), self.place)) != self.place and goal:
@@ -85,22 +87,20 @@ class Placing:
     def chamber(self) -> Device | None:
         """The chamber that the sample is in."""
         here = self._instruments.layout.devices[self.place] if self.place else None
-        return here if here and here.equipment == "chamber" else None
+        return here if here and here.equipment in ("chamber", "low_pressure") else None
 
-    def _wait_for(self, name: str, target: Any, step: Step, progress: Progress, watch: Callable[[], Values]) -> float:
+    def _wait_for(self, name: str, target: Any, step: Step, progress: Progress, watch: Watch) -> float:
         instruments, clock = self._instruments, self._instruments.clock
         began, coldest_c, warmest_c = clock.now(), math.inf, -math.inf
         asked = 0
         while not instruments.host("claim", instruments.name, name, target, clock.now()):
             if not asked:
-                self._desk.waiting(
-                    Text(f"waiting for {name}, which others are using", f"等待 {name}（其他样品正在使用）")
-                )
+                self._desk.waiting(Text(f"for {name}, which others are using", f"等待 {name}（其他样品正在使用）"))
             asked += 1
             self._desk.check_stop()
             if math.isfinite(air_c := watch().get("ambient_c", math.nan)):
                 coldest_c, warmest_c = min(coldest_c, air_c), max(warmest_c, air_c)
-            clock.sleep(instruments.layout.poll_s * (4 if instruments.layout.virtual else 1))
+            clock.sleep(instruments.layout.poll_s * (10 if instruments.layout.virtual else 1))
         if not asked:
             return 0.0
         waited_s = clock.now() - began

@@ -25,7 +25,7 @@ from pytest_battery.model.text import Text
 
 SAVE_EVERY_S = 3.0
 _CLOSEST_S = 0.2  # readings near a cut-off are no closer than this, unless the rows are
-_STRIDE = 0.004  # of the rated capacity: the most that flows between two readings
+_STRIDE = 0.005  # of the rated capacity: the most that flows between two readings
 _RISE_S = 0.5  # for the current to reach its set-point
 _LATE_EDGE_S = 0.1  # a table's row that changes later than this was interrupted
 _CUT_SHARE = 0.02  # of the wanted current: less is an open circuit
@@ -89,7 +89,12 @@ class StepRun:
             self._start()
             self._follow()
         except BaseException as error:
-            self._make_safe(stay_ready=False, cause=error)
+            try:
+                self._make_safe(stay_ready=False, cause=error)
+            finally:
+                if self.applied and self._stops_by_hand():
+                    with contextlib.suppress(RigFault, RecordError):
+                        self._setting.operator.abort(self._step)
             if self._progress.rows and not isinstance(error, RecordError):
                 with contextlib.suppress(RigFault, RecordError):  # the first error is the one to hear of
                     self._save(off_after_s=self._clock.now() - self._origin - self._progress.time_s)

@@ -51,6 +51,7 @@ class Senses:
         asked += [step.climate.temperature_c] if step.climate else []
         self._margin_c = instruments.layout.rig.safety.temperature_margin_c
         self._limit_c = max([hottest_c(product), *asked]) + self._margin_c
+        self._closely = used.uses_cells or step.action is not None or not deciding.isdisjoint(self._inputs)
         self._cooling = not driven  # from a hotter climate, perhaps
         self.cycler: CyclerReading | None = None
         self.read_at = 0.0
@@ -67,7 +68,7 @@ class Senses:
         self.read_at = instruments.clock.now()
         if instruments.actuator:
             values |= retry(instruments.actuator.read)
-        values = instruments.shared(used.chamber, period_s, anew=anew) | values
+        values = instruments.shared(used.chamber, period_s, closely=self._closely, anew=anew) | values
         cells = [values[name] for name in self._taps] if self._tapped else []
         if used.reads_bms and (reading := instruments.bms(anew=anew)):
             values |= bms_columns(reading, cells="cells" in self._step.monitor)

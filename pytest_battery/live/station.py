@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from pytest_battery.live.ability import Means, means, refusal
@@ -85,7 +84,7 @@ class LiveStation:
     def answer(self, question: Question) -> dict[str, Answer]:
         if self._world:
             self._arrive(None)
-        return self._operator.answer(question)
+        return self._operator.answer(question, self._watcher() if self._placing.held else None)
 
     def pause(self) -> None:
         try:
@@ -153,7 +152,7 @@ class LiveStation:
         if unfinished:
             progress.restore(unfinished)
         held = self._stepped and self._placing.claims(step, used) == self._placing.held
-        waited_s = self._placing.arrange(step, used, progress, self._watch)
+        waited_s = self._placing.arrange(step, used, progress, self._watcher)
         if unfinished:
             self._account_for_interruption(progress, unfinished.state)
         elif self._desk.last_ended_at is not None:
@@ -197,14 +196,17 @@ class LiveStation:
                 Text("its action was started again after the interruption", "中断后重新开始了该操作")
             )
 
-    def _watch(self) -> Values:
-        """Read the sensors of a sample that is waiting, and stop if it is in danger."""
-        resting = Step((End("time_s", ">=", 1.0),), period_s=self._instruments.layout.poll_s)
-        used = replace(self._means(resting), chamber=self._placing.chamber)
-        senses = Senses(self._instruments, resting, used, self._product, abused=self._abused)
-        values = senses.read(resting.period_s)
-        senses.check(values)
-        return values
+    def _watcher(self) -> Callable[[], Values]:
+        """Reads the sensors of a sample that is waiting, for a chamber or an answer, and stops if it is in danger."""
+        resting = Step((End("time_s", ">=", 1.0),))
+        senses = Senses(self._instruments, resting, self._means(resting), self._product, abused=self._abused)
+
+        def watch() -> Values:
+            values = self._instruments.shared(self._placing.chamber, resting.period_s, closely=False)
+            senses.check(values)
+            return values
+
+        return watch
 
     def _hints(self, step: Step) -> list[End]:
         """Voltages that are no end, but at which something happens that close readings should show."""

@@ -177,6 +177,8 @@ def lab(table, *, served=True, live=False, channels=None, folder=Path("record"),
     with contextlib.ExitStack() as stack:
         world = None
         if live:
+            if table["instruments"]["chamber"]["driver"] == "espec_p300":  # which pauses after every message
+                table["instruments"]["chamber"]["driver"] = "weiss_simserv"
             table["emulation"] = {"virtual_time": False}
         if served:
             world = stack.enter_context(World(Layout(Rig.model_validate(table), BY_NAME), SERVED_KEY, free_ports=True))

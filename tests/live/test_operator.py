@@ -84,3 +84,16 @@ def test_an_order_that_the_bms_protocol_lacks_goes_to_the_operator():
         bench.seat(PACK, desk=desk).sound(rest(0, action=Action("bms", "forced_start")))
     assert keys(desk) == ["mounted", "started"]
     assert "forced start" in desk.asked[-1].prompt
+
+
+def test_an_action_started_by_hand_is_shouted_about_when_its_step_breaks_off(capsys):
+    step = rest(60, action=Action("calorimeter", "seek"), period_s=0.1, destructive=True)
+    desk = FakeDesk(DONE)
+
+    def stop():
+        raise KeyboardInterrupt
+
+    desk.check_stop = stop
+    with lab(table_of("lab2"), live=True) as bench, pytest.raises(KeyboardInterrupt):
+        bench.seat(desk=desk).run(step)
+    assert "STOP THIS BY HAND NOW, on sample S1" in capsys.readouterr().err
