@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+
+import numpy as np
 
 from pytest_battery.bench.bench import Bench
 from pytest_battery.bench.measurement import Measurement
@@ -15,9 +19,19 @@ class Logger:
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
 
-    def cells(self) -> AbstractContextManager[None]:
-        """The steps inside also log each cell: `cell1_v`, `cell1_c` and so on."""
-        return self._bench.overriding(monitor=("cells",))
+    def cells(self, *, every_s: float | None = None) -> AbstractContextManager[None]:
+        """The steps inside also log each cell: `cell1_v`, `cell1_c` and so on; with `every_s`, at least that often."""
+        sampling = {"period_s": float(every_s), "max_period_s": float(every_s)} if every_s else {}
+        return self._bench.overriding(monitor=("cells",), **sampling)
+
+    def largest_jump_v(self, steps: Iterable[Measurement]) -> float:
+        """The most that any cell's voltage changed from one reading to the next, within steps that logged the cells.
+
+        NaN if a reading was lost, or if no step has two.
+        """
+        names = [f"cell{number}_v" for number in range(1, self._bench.product.series + 1)]
+        jumps = np.concatenate([np.diff(step[name]) for step in steps for name in names])
+        return float(np.abs(jumps).max()) if len(jumps) else math.nan
 
 
 class Bms:

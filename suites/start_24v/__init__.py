@@ -1,0 +1,1 @@
+"""T/EJCCCSE, 24 V start and parking lithium-ion battery: the draft for comment."""

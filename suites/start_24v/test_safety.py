@@ -1,0 +1,177 @@
+"""6.9 Safety."""
+
+from functools import partial
+
+from pytest_battery import (
+    PROTECTION,
+    Bms,
+    Chamber,
+    Criterion,
+    Cycler,
+    Dut,
+    Immersion,
+    Measurement,
+    Operator,
+    Product,
+    ShortCircuit,
+    conforms,
+    fact,
+    measured,
+    note,
+    percent,
+    require,
+    rises_to,
+)
+
+from .procedures import CHARGER_V, FULL_CELL_V, ROOM_C, TOLERANCE_C, bring_to_room, clause, in_scope, standard_charge
+
+TRIP_C = 65
+GIVE_UP_C = 70  # a BMS that has not acted by here has failed, and the battery is heated no further
+
+protection = partial(clause, destructive=True, needs="bms", readings=("24v-9", "24v-11", "24v-17"))
+
+
+def unharmed(operator: Operator) -> list[Criterion]:
+    """The hour of observation, and what 6.9.1 to 6.9.4 all ask."""
+    seen = operator.observe("rupture", "fire", "explosion", hours=1)
+    return [
+        *operator.check(bms_works="the BMS works normally", bms_data="the data that the BMS reports are normal"),
+        *seen.none_of("rupture", "fire", "explosion"),
+    ]
+
+
+@protection("6.9.1", method="7.11.1", title="Overcharge protection", title_zh="过充电保护", samples=(1,))
+def test_overcharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operator: Operator) -> None:
+    bms.running_state()
+    bring_to_room(cycler, chamber)
+    amps = dut.declared("overcharge_current_a", dut.i1)
+    charge = cycler.charge(amps=amps, hours=1.5, until=PROTECTION, abuse=True)
+    after = unharmed(operator)
+
+    # Nothing was shown if the current was too small to fill the battery, or was cut for another reason before that.
+    stopped = charge.ended_by == "protection"
+    highest = measured("highest cell voltage", charge.highest("cell_max_v"), "V")
+    require(highest.above(FULL_CELL_V if stopped else dut.cell_window_v[1]))
+    assert conforms(fact("the BMS stopped the charge", stopped), after)
+
+
+@protection("6.9.2", method="7.11.2", title="Over-discharge protection", title_zh="过放电保护", samples=(2,))
+def test_over_discharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operator: Operator) -> None:
+    bms.running_state()
+    standard_charge(dut, cycler, chamber)
+    chamber.soak(ROOM_C, tolerance=TOLERANCE_C, hours=1)
+    drain = cycler.discharge(amps=dut.i1, hours=1.5, until=PROTECTION, abuse=True)
+    after = unharmed(operator)
+
+    note(measured("lowest cell voltage", drain.lowest("cell_min_v"), "V"))
+    assert conforms(fact("the BMS stopped the discharge", drain.ended_by == "protection"), after)
+
+
+def cycle_until_hot(dut: Dut, cycler: Cycler) -> Measurement:
+    """The step in which the battery got too hot, or else the last one."""
+    ends = (PROTECTION, rises_to("bms_max_c", GIVE_UP_C), rises_to("temperature_c", GIVE_UP_C))
+    taper_a = dut.declared("charge_end_current_a", 0.05 * dut.i1)
+    legs = (
+        partial(cycler.charge, amps=0.5 * dut.i1, hold_v=CHARGER_V, taper_a=taper_a, until=(*ends, *dut.full)),
+        partial(cycler.discharge, amps=dut.i1, until=(*ends, *dut.empty)),
+    )
+    for _ in cycler.cycles(dut.declared("overtemperature_cycles", 20)):
+        for leg in legs:
+            step = leg()
+            if step.ended_by in ("bms_max_c", "temperature_c") or "overtemperature" in step.alarms():
+                return step
+    return step
+
+
+@protection(
+    "6.9.3",
+    method="7.11.3",
+    title="Over-temperature protection",
+    title_zh="过温保护",
+    samples=(3,),
+    readings=("24v-6", "24v-9", "24v-11", "24v-17"),
+)
+def test_over_temperature(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operator: Operator) -> None:
+    chamber_c = dut.declared("overtemperature_chamber_c", ROOM_C)
+    require(measured("chamber setting", chamber_c, "°C").at_most(ROOM_C))
+    bms.running_state()
+    chamber.soak(chamber_c, tolerance=TOLERANCE_C)
+    with bms.watched():
+        last = cycle_until_hot(dut, cycler)
+
+    note(measured("highest temperature that the BMS read", last.highest("bms_max_c"), "°C"))
+    cut = last.ended_by == "protection" or abs(last.last("current_a")) < 0.01 * dut.i1
+    acted = cut and "overtemperature" in last.alarms()
+    hot = max(last.highest("bms_max_c"), last.highest("temperature_c")) > TRIP_C
+    if require(fact("the battery got hot enough to provoke its protection", acted or hot)):
+        conforms(
+            fact("the BMS cut the current for heat", acted),
+            operator.check(lamp="the lamp stays lit for 2 s, then flashes twice"),
+        )
+    assert conforms(unharmed(operator))
+
+
+@protection("6.9.4", method="7.11.4", title="Short circuit", title_zh="短路", samples=(4,))
+def test_short_circuit(
+    dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, short_circuit: ShortCircuit, operator: Operator
+) -> None:
+    bms.running_state()
+    charge = standard_charge(dut, cycler, chamber)
+    require(percent("charge put in before the test", charge.ah, of=dut.rated_capacity_ah).above(50))
+    short = short_circuit.close(mohm=3, between=(0, 5), minutes=10)
+    after = unharmed(operator)
+
+    require(measured("resistance of the outer circuit", short.highest("resistance_mohm"), "mΩ").below(5))
+    assert conforms(fact("the BMS cut the short circuit", abs(short.at("current_a", 10)) < 0.05 * dut.i1), after)
+
+
+@clause("6.9.5", method="7.11.5", title="Vibration", title_zh="振动", samples=(8,), readings="24v-11")
+def test_vibration(vibrated: list[Criterion]) -> None:
+    assert conforms(vibrated)
+
+
+def chose(method: str, product: Product) -> bool:
+    """A product that does not say is asked for its method, and is not excused."""
+    return in_scope(product) and product.declared("immersion_method", method) == method
+
+
+@clause(
+    "6.9.6",
+    method="7.11.6.2 a",
+    title="Immersion in salt water",
+    title_zh="泡水安全（方式一）",
+    samples=(8,),
+    applies=partial(chose, "salt_water"),
+    destructive=True,
+    needs=("immersion_method", "height_mm"),
+    readings=("24v-11", "24v-19"),
+)
+def test_salt_water(vibrated: list[Criterion], dut: Dut, immersion: Immersion, operator: Operator) -> None:
+    assert conforms(vibrated)
+    height_m = dut.height_mm / 1000
+    immersion.immerse(salt_pct=(3.4, 3.6), depth_m=(height_m, height_m + 1), water_c=(23, 27), hours=2)
+    operator.do(lifted="Lift the battery out of the water")
+
+    assert conforms(operator.observe("fire", "explosion", hours=2).none_of("fire", "explosion"))
+
+
+@clause(
+    "6.9.6",
+    method="7.11.6.2 b",
+    title="Immersion to IPX7",
+    title_zh="泡水安全（方式二）",
+    samples=(8,),
+    applies=partial(chose, "ipx7"),
+    destructive=True,
+    needs=("immersion_method", "height_mm"),
+    readings=("24v-8", "24v-11", "24v-19"),
+)
+def test_ipx7(vibrated: list[Criterion], dut: Dut, cycler: Cycler, immersion: Immersion, operator: Operator) -> None:
+    assert conforms(vibrated)
+    battery_c = cycler.rest(minutes=1).last("temperature_c")
+    depth_m = 1.0 if dut.height_mm < 850 else dut.height_mm / 1000 + 0.15
+    water_c = (battery_c - 5, battery_c + 5)
+    immersion.immerse(salt_pct=(0, 0.1), depth_m=(depth_m, depth_m + 0.1), water_c=water_c, minutes=30)
+    operator.do(opened="Lift the battery out, dry its outside, and open its connectors and its case")
+
+    assert conforms(operator.observe("water_ingress").none_of("water_ingress"))
