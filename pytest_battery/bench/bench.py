@@ -11,7 +11,7 @@ from typing import Any
 
 from pytest_battery.bench.context import Context
 from pytest_battery.bench.desk import BenchDesk
-from pytest_battery.bench.ledger import Ledger, Unrecorded, summary
+from pytest_battery.bench.ledger import Ledger, Unrecorded
 from pytest_battery.bench.measurement import Measurement
 from pytest_battery.model import conditions
 from pytest_battery.model.errors import Departure, NotRun, RigFault, SuiteError
@@ -105,11 +105,10 @@ class Bench:
         return Measurement(self._step(ledger, step), self._mounted[1], self._mounted[0])
 
     def _step(self, ledger: Ledger, step: Step) -> StoredStep:
-        wanted = lambda: f'the step "{describe(step)}"'  # noqa: E731 - said only on a mismatch
-        if entry := ledger.replay("step", wanted):
+        if entry := ledger.replay("step", step):
             stored = StoredStep.read(entry)
             if stored.step != step:
-                raise ledger.changed(entry, wanted())
+                raise ledger.changed(entry, step)
             ledger.last_step_id = entry.id
         else:
             stored = self._perform(ledger, step)
@@ -132,7 +131,13 @@ class Bench:
             if step.destructive:
                 self._destroy(ledger, step)
             self.desk.announce(step, self._mounted[0])
-        trace = station.run(step)
+        try:
+            trace = station.run(step)
+        except Exception as error:
+            ledger.broken = error
+            if isinstance(error, AssertionError):  # as from someone's driver; it must not read as a failing battery
+                raise RigFault(f"the rig's code failed: {error!r}") from error
+            raise
         if not math.isfinite(trace.charge_ah + trace.discharge_ah + trace.charge_wh + trace.discharge_wh):
             raise RigFault("the rig gave no charge or energy for a step")
         if context.observer and not ledger.trial:
@@ -234,11 +239,10 @@ class Bench:
     def ask(self, question: Question) -> dict[str, Answer]:
         """The operator's answers. One that is not given is None, and is a deviation."""
         ledger, keys = self.ledger, [field.key for field in question.fields]
-        wanted = lambda: f'the question "{question.prompt}"'  # noqa: E731
-        if entry := ledger.replay("answer", wanted):
+        if entry := ledger.replay("answer", question):
             answers: dict[str, Answer] = entry.body["answers"]
             if list(answers) != keys:
-                raise ledger.changed(entry, wanted())
+                raise ledger.changed(entry, question)
         else:
             answers, by = self._answers(question)
             self.write("answer", question.to_json() | {"answers": answers, "by": by})
@@ -264,10 +268,10 @@ class Bench:
     def record(self, found: Findings) -> None:
         """Journal criteria, values and remarks as they arise."""
         ledger = self.ledger
-        if entry := ledger.replay("findings", lambda: summary(found)):
+        if entry := ledger.replay("findings", found):
             stored = Findings.from_json(entry.body)
             if _gist(stored) != _gist(found):
-                raise ledger.changed(entry, summary(found))
+                raise ledger.changed(entry, found)
             found = stored  # as it was judged then, with the accuracy of the channel that it was on
         else:
             self.write("findings", found.to_json())
@@ -276,7 +280,7 @@ class Bench:
     def end(self, ledger: Ledger, departure: Departure | None = None) -> None:
         """Close a scope in the journal: it came to its end, or it left the procedure for good."""
         kind = "departure" if departure else "done"
-        if not ledger.departed and not ledger.replay(kind, lambda: "its end"):
+        if not ledger.departed and not ledger.replay(kind, None):
             self.write(kind, {"why": pair(departure.args[0])} if departure else {}, ledger)
 
     def write(self, kind: str, body: dict[str, Any], ledger: Ledger | None = None) -> None:
@@ -309,7 +313,7 @@ def _in_climate(step: Step, climate: Climate) -> Step:
 @lru_cache(maxsize=1024)
 def _overridden(step: Step, overrides: tuple[tuple[str, Any], ...]) -> Step:
     for name, value in overrides:
-        added = tuple(dict.fromkeys(getattr(step, name) + value)) if name in ("monitor", "holds") else value
+        added: Any = tuple(dict.fromkeys(getattr(step, name) + value)) if name in ("monitor", "holds") else value
         step = replace(step, **{name: added})
     return step
 

@@ -202,7 +202,7 @@ def _step(
         signs = {amps > 0 for _, amps in table if amps} or {level > 0}
         guards += [guard for charging in sorted(signs) for guard in _voltage_guards(bounds, step, charging)]
     most = expected * bounds.sampling_fraction if bounds.sampling_fraction else None
-    period = period_for(step.seconds) if (step.seconds or 0) > 10 * whole else min(30.0, period_for(expected))
+    period = period_for(step.seconds) if step.seconds and step.seconds > 10 * whole else min(30.0, period_for(expected))
     period = min(period, 0.9 * most) if most else period
     return replace(step, ends=(*ends, *guards), period_s=period, max_period_s=most, destructive=abuse)
 

@@ -110,7 +110,7 @@ class BenchDesk:
         try:
             while True:
                 answers, by = self.written(question)
-                reply = self._workspace.reply(number) if number else None
+                reply: dict[str, Any] | None = self._workspace.reply(number) if number else None
                 if not reply and len(answers) == len(question.fields):
                     reply = {"answers": answers, "by": by}
                 if reply:

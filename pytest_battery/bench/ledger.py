@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pytest_battery.model.errors import Departure, InputError
+from pytest_battery.model.questions import Question
 from pytest_battery.model.results import Findings
 from pytest_battery.model.sentences import describe
 from pytest_battery.model.station import Scope
-from pytest_battery.model.steps import Climate
+from pytest_battery.model.steps import Climate, Step
 from pytest_battery.model.text import Text
 from pytest_battery.record.journal import Entry, Place
 from pytest_battery.record.steps import StoredStep
 
 # The kinds of entry that a scope's code causes, in an order that the same code will repeat.
 SEQUENCE = ("step", "answer", "findings", "departure", "done")
+Item = Step | Question | Findings | None  # what a scope asks for next; None is its end
 MOST_LISTED = 20  # a drifting chamber spoils thousands of steps; each step's own entry has them all
 
 
@@ -47,9 +49,10 @@ class Ledger:
         self.cycles: int | None = None
         self.abused = False
         self.confirmed = False  # whether the operator has allowed abuse, in this run
+        self.broken: Exception | None = None  # what a step raised
         self.departed = False  # whether the journal's own departure has been replayed
 
-    def replay(self, kind: str, wanted: Callable[[], str]) -> Entry | None:
+    def replay(self, kind: str, asked: Item) -> Entry | None:
         """The journal's next entry, which must be of this kind; None once the journal has no more."""
         if self._past is None:
             return None
@@ -60,15 +63,11 @@ class Ledger:
             self.departed = True
             raise Departure(Text(*entry.body["why"]))
         elif entry.kind != kind:
-            raise self.changed(entry, wanted())
+            raise self.changed(entry, asked)
         return entry
 
-    def changed(self, entry: Entry, wanted: str) -> Changed:
-        had = {
-            "step": lambda: f'the step "{describe(StoredStep.read(entry).step)}"',
-            "answer": lambda: f'the question "{entry.body["prompt"][0]}"',
-            "findings": lambda: summary(Findings.from_json(entry.body)),
-        }.get(entry.kind, lambda: "its end")()
+    def changed(self, entry: Entry, asked: Item) -> Changed:
+        had, wanted = _said(_read(entry)), _said(asked)
         if had == wanted:
             wanted = "the same with other settings"
         return Changed(
@@ -76,6 +75,11 @@ class Ledger:
             f"after step {self.steps}: the record has {had}, and the suite now gives {wanted}; "
             "restore the suite, or start a new record"
         )
+
+    def check_whole(self) -> None:
+        """A scope that has swallowed the failure of a step must not come to a verdict."""
+        if self.broken:
+            raise Departure(Text(f"a step failed ({self.broken}) and the test went on", "某一步失败后试验仍继续进行"))
 
     def take(self, stored: StoredStep) -> None:
         self.steps += 1
@@ -95,7 +99,21 @@ class Ledger:
         return found
 
 
-def summary(found: Findings) -> str:
+def _read(entry: Entry) -> Item:
+    if entry.kind == "step":
+        return StoredStep.read(entry).step
+    if entry.kind == "answer":
+        return Question.from_json(entry.body)
+    return Findings.from_json(entry.body) if entry.kind == "findings" else None
+
+
+def _said(found: Item) -> str:
+    if isinstance(found, Step):
+        return f'the step "{describe(found)}"'
+    if isinstance(found, Question):
+        return f"a question about {', '.join(field.key for field in found.fields)}"
+    if found is None:
+        return "its end"
     judged = [each.sentence() for each in (*found.criteria, *found.conditions)]
     others = [*(f"{each.name} = {each.value}" for each in found.values), *(each.title for each in found.curves)]
     return "[" + "; ".join([*judged, *others, *found.remarks, *found.deviations]) + "]"

@@ -53,7 +53,7 @@ class Runner:
         return test.finish(None)
 
     def replay(self, job: Job) -> Result:
-        """Run a test against the journal alone, in a context with no source. Raises Unrecorded if it is not all there."""
+        """Run a test from the journal, in a context with no source. Raises Unrecorded if it is not all there."""
         test = self.begin(job)
         try:
             test.call({name: test.fixture(name) for name in test.clause.arguments})
@@ -166,7 +166,12 @@ class Test:
     @contextmanager
     def _closing(self, ledger: Ledger) -> Iterator[None]:
         try:
-            yield
+            try:
+                yield
+            except AssertionError:
+                ledger.check_whole()
+                raise
+            ledger.check_whole()
         except AssertionError:
             self.bench.end(ledger)
             raise

@@ -19,7 +19,9 @@ def load_rig(name: str, near: Iterable[Path] = ()) -> tuple[Rig, Path | None]:
         return validated(Rig, read_toml(Path(name)), Path(name)), Path(name)
     starts = [start.resolve() for start in (Path.cwd(), *near)]
     folders = [folder / "rigs" for start in starts for folder in (start, *start.parents)]
-    files = {file.stem: file for folder in reversed(folders) if folder.is_dir() for file in sorted(folder.glob("*.toml"))}
+    files = {
+        file.stem: file for folder in reversed(folders) if folder.is_dir() for file in sorted(folder.glob("*.toml"))
+    }
     if name in files:
         return validated(Rig, read_toml(files[name]), files[name]), files[name]
     if name in _BUILT_IN:

@@ -60,7 +60,9 @@ class Unfinished(NamedTuple):
 class Desk(Protocol):
     """What the bench does for a station. Any of these raises RecordError if the record cannot be written."""
 
-    last_ended_at: float | None  # when the scope's previous step ended, on the rig's clock
+    @property
+    def last_ended_at(self) -> float | None:
+        """When the scope's previous step ended, on the rig's clock."""
 
     def save(self, rows: Columns, state: Mapping[str, Any]) -> None:
         """Commit further rows of the running step durably, with whatever is needed to go on from them."""

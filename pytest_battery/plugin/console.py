@@ -107,7 +107,8 @@ class Console:
     def _put(self, prompt: Prompt, workspace: Workspace) -> None:
         """Ask field by field, until the prompt is answered here or anywhere else."""
         self.make_way()
-        question, answers = prompt.question, {}
+        question = prompt.question
+        answers: dict[str, Answer] = {}
         self._write(f"\n\a[{prompt.sample} {prompt.clause}] {say(question.prompt, self._language)}\n")
         if self._lines is None:
             keys = ", ".join(field.key for field in question.fields)

@@ -72,6 +72,7 @@ class Controller:
                 self.run.begin(jobs)
             self._jobs = jobs
             if terminal := self.config.pluginmanager.get_plugin("terminalreporter"):
+                terminal.showfspath = False  # tests go sample by sample, so the file changes with almost each
                 for note in self.run.notes:
                     terminal.write_line(f"rig: {note}")
                 self._console = Console(self.config, self.run.folder)

@@ -47,8 +47,17 @@ def clause(
     def declare(function: F) -> F:
         allocation = samples if samples is None or isinstance(samples, Mapping) else {"type": samples}
         declared = Clause(
-            *(function, number, method, _tuple(readings), _tuple(needs)),
-            *(Text(title, title_zh), allocation, is_for, _tuple(over), destructive, reported),
+            function,
+            number,
+            method,
+            _tuple(readings),
+            _tuple(needs),
+            title=Text(title, title_zh),
+            samples=allocation,
+            applies=is_for,
+            over=_tuple(over),
+            destructive=destructive,
+            reported=reported,
         )
         setattr(function, DECLARATION, declared)
         marked: F = pytest.mark.usefixtures(TEST_FIXTURE)(function)

@@ -22,7 +22,10 @@ _CURE = "restore it, or start a new record"
 
 def check_resumable(setup: Setup, record: Record) -> None:
     first = record.runs[0].body
-    same = {"the rig's source": (first["source"], setup.rig.source), "--defect": (first["defects"], setup.defects)}
+    same: dict[str, Any] = {
+        "the rig's source": (first["source"], setup.rig.source),
+        "--defect": (first["defects"], setup.defects),
+    }
     if setup.rig.source == "simulated":
         same["the rig's simulation table"] = first["rig"].get("simulation", {}), setup.rig.simulation
     for name, plan in setup.plans.items():

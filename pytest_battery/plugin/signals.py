@@ -1,4 +1,4 @@
-"""Turns every request to end the process into one KeyboardInterrupt, so that outputs go off and the record is closed."""
+"""Turns any request to end the process into one KeyboardInterrupt, so that outputs go off and the record closes."""
 
 from __future__ import annotations
 

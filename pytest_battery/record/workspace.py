@@ -94,8 +94,8 @@ class Workspace:
     def prompts(self) -> list[Prompt]:
         """Those that wait for an answer, oldest first."""
         rows = self.journal.query("SELECT id, standard, sample, asked FROM prompts WHERE reply IS NULL ORDER BY id")
-        stored = ((*row[:3], json.loads(row[3])) for row in rows)
-        return [Prompt(number, *place, asked["clause"], Question.from_json(asked)) for number, *place, asked in stored]
+        stored = ((row, json.loads(row[3])) for row in rows)
+        return [Prompt(row[0], row[1], row[2], asked["clause"], Question.from_json(asked)) for row, asked in stored]
 
     def answer(
         self, number: int, answers: Mapping[str, Answer], by: str, photos: Sequence[Mapping[str, str]] = ()

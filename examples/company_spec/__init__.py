@@ -1,0 +1,1 @@
+"""A company's own incoming inspection of cells, as an example."""
