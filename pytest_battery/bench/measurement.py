@@ -112,9 +112,9 @@ class Measurement:
         """The value at a time, interpolated; NaN outside the step."""
         return self._reading(name, np.interp(seconds, self["time_s"], self[name], left=math.nan, right=math.nan))
 
-    def alarms(self) -> set[str]:
-        """The BMS alarms that stood at any time in a step that watched the BMS."""
-        flags = int(np.bitwise_or.reduce(np.nan_to_num(self["bms_alarms"]).astype(np.int64)))
+    def alarms(self, from_s: float = 0.0) -> set[str]:
+        """The BMS alarms that stood at any time from then on, in a step that watched the BMS."""
+        flags = int(np.bitwise_or.reduce(np.nan_to_num(self._between("bms_alarms", from_s, math.inf)).astype(np.int64)))
         return {name for bit, name in enumerate(ALARMS) if flags >> bit & 1}
 
     def _between(self, name: str, from_s: float, to_s: float) -> Series:
