@@ -48,6 +48,8 @@ class Scope(NamedTuple):
     clause: str
     method: str
     test: str  # the test that it is or belongs to
+    rests_on: tuple[str, ...] = ()  # the shared procedures that come before it
+    serves: Scope | None = None  # of a shared procedure: the test that it is being run for
 
 
 class Unfinished(NamedTuple):
