@@ -1,0 +1,1 @@
+"""A group standard for aluminium-anode lithium batteries (铝基电池): cells and modules."""
