@@ -317,8 +317,11 @@ class Battery:
 
     def answer(self, question: Question) -> dict[str, Answer]:
         """What an operator would enter."""
-        if any((field.key, field.kind) == ("maintenance", "done") for field in question.fields):
+        tasks = {field.key for field in question.fields if field.kind == "done"}
+        if "maintenance" in tasks:
             self._rebalance()
+        if "protection_removed" in tasks and self.bms:
+            self.bms.order("bypass", self.clock)
         return {field.key: enter(field, self.circuit, self.damage, self._flaws) for field in question.fields}
 
     def _rebalance(self) -> None:

@@ -80,9 +80,11 @@ def test_a_short_is_cut_and_the_pack_works_afterwards():
 def test_late_or_bypassed_protection_does_not_act():
     assert full(TRUCK, bms_threshold=10).run(SHORT).discharge_ah > 10
     assert full(TRUCK, bms_threshold=3).run(current(200, after(600))).end == after(600)
-    station = full(TRUCK)
-    order(station, "bypass")
-    assert station.run(current(-200, End("cell_min_v", "<=", 0))).end.quantity == "cell_min_v"
+    ordered, opened = full(TRUCK), full(TRUCK)
+    order(ordered, "bypass")
+    assert ask(opened, "protection_removed", "done")
+    for station in (ordered, opened):
+        assert station.run(current(-200, End("cell_min_v", "<=", 0))).end.quantity == "cell_min_v"
 
 
 def test_a_charger_first_heats_then_heats_and_charges_then_only_charges():
