@@ -74,9 +74,10 @@ class Rollover(Actuator):
 
 
 class _Bath(Actuator):
-    def _expose(self, name: str, seconds: float, **bounds: tuple[float, float]) -> Measurement:
+    def _expose(self, name: str, seconds: float, abuse: bool = False, **bounds: tuple[float, float]) -> Measurement:
         holds = tuple(Hold(column, float(low), float(high)) for column, (low, high) in bounds.items())
-        return self._act(name, {hold.column: (hold.low + hold.high) / 2 for hold in holds}, seconds, holds=holds)
+        settings = {hold.column: (hold.low + hold.high) / 2 for hold in holds}
+        return self._act(name, settings, seconds, holds=holds, destructive=abuse)
 
 
 class SaltSpray(_Bath):
@@ -103,7 +104,11 @@ class Immersion(_Bath):
         salt_pct: tuple[float, float],
         depth_m: tuple[float, float],
         water_c: tuple[float, float],
+        abuse: bool = False,
         **span: Unpack[Span],
     ) -> Measurement:
-        """Each condition is (lowest, highest); the depth is that of the sample's lowest point."""
-        return self._expose("immerse", in_seconds(**span), salt_pct=salt_pct, depth_m=depth_m, ambient_c=water_c)
+        """Each condition is (lowest, highest); the depth is that of the sample's lowest point.
+
+        `abuse=True` marks it as destructive, as brine is to a charged battery.
+        """
+        return self._expose("immerse", in_seconds(**span), abuse, salt_pct=salt_pct, depth_m=depth_m, ambient_c=water_c)
