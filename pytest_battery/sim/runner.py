@@ -203,7 +203,8 @@ class Run:
                     self.mark()
                     end = self.met(battery.point)
                 elif monitor:  # the last row still carries the current, and already shows the alarm
-                    self.readings[-1] = battery.columns(point, monitor)
+                    knots.append(point)
+                    self.readings.append(battery.columns(point, monitor))
             if end:
                 return end
         return None

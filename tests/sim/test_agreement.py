@@ -133,6 +133,8 @@ def test_any_steps_give_sound_rows_and_continue_exactly_from_a_snapshot(trial):
         assert min(trace.charge_ah, trace.discharge_ah, trace.charge_wh, trace.discharge_wh) >= 0
         assert trace.end is not None or step.settle_s
         assert (resumed.end, resumed.started_at, resumed.charge_wh) == (trace.end, trace.started_at, trace.charge_wh)
+        for flags in {"bms_alarms", "bms_heating", "holding"} & set(trace.columns):
+            assert not (trace.columns[flags] % 1).any()
         for name, values in trace.columns.items():
             assert values.dtype == np.float64
             assert len(values) == len(times)

@@ -40,6 +40,7 @@ def test_the_reserve_is_kept_in_the_running_state_and_forced_start_opens_it():
     station = full(TRUCK)
     trace = station.run(current(-40, after(36000), monitor=BMS))
     assert (trace.end, alarms(trace)) == (PROTECTION, {"low_soc"})
+    assert not trace.columns["bms_alarms"][:-1].any()
     assert 11.9 < trace.columns["bms_soc_pct"][-1] < 12
     assert station.run(current(-800, after(2))).discharge_ah == 0
     order(station, "forced_start")
