@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 COLOURS = ("#1f66ad", "#d9730d", "#1d8a68", "#8a55b5", "#a8861a", "#2aa0c0", "#c0508a", "#5d6b7a")
-FONTS = "Segoe UI,Noto Sans,Helvetica,Arial,Microsoft YaHei,PingFang SC,Noto Sans CJK SC,sans-serif"
+FONTS = "Segoe UI,Noto Sans,Helvetica,Arial,Microsoft YaHei,PingFang SC,Noto Sans CJK SC,Noto Sans SC,sans-serif"
 _INK, _GRID, _RED = "#39434f", "#e4e8ed", "#c22f2f"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LARGEST = 1e30  # beyond it are only a sensor's overload codes
