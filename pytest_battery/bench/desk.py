@@ -41,6 +41,10 @@ class BenchDesk:
     def last_ended_at(self) -> float | None:
         return self.ledger.last.ended_at if self.ledger and self.ledger.last else None
 
+    @property
+    def cycle(self) -> int | None:
+        return self.ledger.cycle if self.ledger else None
+
     def commit(self, *statements: Statement) -> None:
         """Commit what is queued, together with the station's state at this point."""
         if (state := self.snapshot()) is not None:

@@ -67,6 +67,9 @@ class Measurement:
         return self._total(1, energy=True)
 
     def _total(self, way: int, *, energy: bool) -> Quantity:
+        unknown = self._stored.more.get("origin", {}).get("unknown")
+        if unknown and f"{('charge', 'discharge')[way]}_{'wh' if energy else 'ah'}" in unknown:
+            return Quantity(math.nan)
         ah, wh = self._stored.totals[way::2]
         value, errors = wh if energy else ah, {}
         if ah > 0 and self.seconds > 0:

@@ -90,7 +90,7 @@ class Test:
         self._inherited = Findings()  # from shared procedures, and for a lot test from its samples
         self._used: set[str] = set()
         self._earlier = final_result(self._context, job)
-        self._ledger = bench.open(Scope(job.scope, clause.clause, clause.method, job.test))
+        self._ledger = bench.open(Scope(job.scope, clause.clause, clause.method, job.test, tuple(self._scopes[:-1])))
         self._admitted = False
         bench.test, bench.may_destroy, bench.desk.ledger = job.test, clause.destructive, self._ledger
         self._outer = judging.attach(bench)
@@ -148,7 +148,8 @@ class Test:
             if procedure in self._suite.parts(each) and (each.applies is None or each.applies(self.bench.product))
         )
         owner = next(owners, (procedure.clause, procedure.method, procedure.name))
-        ledger = self.bench.open(Scope(procedure.name, *owner))
+        before = tuple(part.name for part in self._suite.parts(procedure)[:-1])
+        ledger = self.bench.open(Scope(procedure.name, *owner, before, self._ledger.scope))
         ledger.again = lambda: procedure.function(**arguments)
         try:
             with self.bench.inside(ledger), self._closing(ledger):

@@ -55,9 +55,11 @@ def _faults(step: Step, trace: Trace) -> Iterator[Fault]:
             yield from _held(hold, trace.columns[hold.column][first : first + 1 if abused else None])
     yield from _ended(step, trace, first)
     if not trace.origin.get("summary"):
-        if step.mode != "rest":
+        checked = trace.origin.get("checked", ())
+        if step.mode != "rest" and "level" not in checked:
             yield from _driven(step, trace)
-        yield from _sampled(step, trace)
+        if "sampling" not in checked:
+            yield from _sampled(step, trace)
     for _, seconds in trace.pauses:
         if seconds > step.max_pause_s:
             span, most = duration(seconds), duration(step.max_pause_s)

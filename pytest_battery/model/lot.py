@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import unicodedata
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
 from pytest_battery.model.columns import ColumnMap
 from pytest_battery.model.product import Product
@@ -32,11 +32,21 @@ class Recording(Strict):
     test: str | None = None  # or the test's own name, where one method has several
     files: Annotated[list[str], Field(min_length=1)]
     # One temperature, or each that the procedure passes through, in order.
-    ambient_c: float | list[float] | None = None
+    ambient_c: float | Annotated[list[float], Field(min_length=1)] | None = None
     humidity_pct: Positive | None = None
     pressure_kpa: Positive | None = None
-    declared: dict[str, float] = Field(default_factory=dict)  # any other column, such as heater_w
+    # Any other condition, such as heater_w, and the set-points of a per-cycle summary. A list gives each value used.
+    declared: dict[str, float | Annotated[list[float], Field(min_length=1)]] = Field(default_factory=dict)
     columns: ColumnMap | None = None
+
+    @field_validator("declared")
+    @classmethod
+    def _can_be_declared(cls, declared: dict[str, Any]) -> dict[str, Any]:
+        known = ("heater_w", "temperature_c", "charge_a", "discharge_a", "charge_w", "discharge_w", "rest_min")
+        for key in declared:
+            if key not in known:
+                raise ValueError(f"{key!r} cannot be declared here; use one of: {', '.join(known)}")
+        return declared
 
     def covers(self, clause: str, method: str, test: str) -> bool:
         return self.clause == clause and self.method in (None, method) and self.test in (None, test)

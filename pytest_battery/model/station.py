@@ -37,7 +37,8 @@ class Trace:
     remarks: list[Text] = field(default_factory=list)  # worth an auditor's notice, but no departure
     declared: tuple[str, ...] = ()  # columns that someone stated and no instrument logged
     # Where the rows came from, for the record. With {"summary": True} they stand for a per-cycle summary,
-    # whose source has checked the set-point and for which no sampling period is claimed.
+    # whose source has checked the set-point and for which no sampling period is claimed. "checked" lists which of
+    # "level" and "sampling" the source has judged by itself, and "unknown" the totals that it cannot give.
     origin: dict[str, Any] = field(default_factory=dict)
 
 
@@ -65,6 +66,10 @@ class Desk(Protocol):
     @property
     def last_ended_at(self) -> float | None:
         """When the scope's previous step ended, on the rig's clock."""
+
+    @property
+    def cycle(self) -> int | None:
+        """The cycle that the scope is in, if it counts them."""
 
     def save(self, rows: Columns, state: Mapping[str, Any]) -> None:
         """Commit further rows of the running step durably, with whatever is needed to go on from them."""

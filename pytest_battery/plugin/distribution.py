@@ -90,7 +90,7 @@ class Distribution:
         }
         link.serve(channel, methods, lambda: journal().close() if journal.cache_info().currsize else None)
 
-    def _find(self, sample: str, scope: list[str] | None, question: dict[str, Any]) -> tuple[Any, str]:
+    def _find(self, sample: str, scope: tuple[str, str, str, str] | None, question: dict[str, Any]) -> tuple[Any, str]:
         answers = self._controller.answers
         return (
             answers.find(sample, Scope(*scope) if scope else None, Question.from_json(question))

@@ -88,5 +88,5 @@ class RemoteAnswers:
         self._link = link
 
     def find(self, sample: str, scope: Scope | None, question: Question) -> tuple[dict[str, Answer], str]:
-        answers, by = self._link("find", sample, scope, question.to_json())
+        answers, by = self._link("find", sample, scope and scope[:4], question.to_json())
         return answers, by

@@ -47,6 +47,7 @@ class StoredSuite:
     requirements: list[Requirement]
     not_applicable: list[tuple[str, str]]  # test, product
     files: dict[str, str]  # the text of the suite's code and data, by path
+    procedures: dict[str, list[str]]  # the clause and method of each shared procedure, by name
 
     @staticmethod
     def body(plan: Plan, files: dict[str, str]) -> dict[str, Any]:
@@ -66,6 +67,7 @@ class StoredSuite:
             "requirements": plan.requirements,
             "not_applicable": plan.not_applicable,
             "files": files,
+            "procedures": {name: [each.clause, each.method] for name, each in suite.procedures.items()},
         }
 
     @staticmethod
@@ -80,6 +82,7 @@ class StoredSuite:
             [Requirement(test, product, needed, tuple(ids)) for test, product, needed, ids in body["requirements"]],
             [(test, product) for test, product in body["not_applicable"]],
             body["files"],
+            body.get("procedures", {}),
         )
 
 
