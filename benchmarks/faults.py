@@ -69,8 +69,12 @@ def test_short(short_circuit, operator):
 }
 RIG = """
 source = "emulated"
-channels = [{ name = "1", cycler = "supply", logger = "daq", temperature_input = 101, equipment = ["chamber", "short"] }]
-accuracy = {}
+[[channels]]
+name = "1"
+cycler = "supply"
+logger = "daq"
+temperature_input = 101
+equipment = ["chamber", "short"]
 [instruments]
 supply = { driver = "SUPPLY", address = "127.0.0.1:1", options = { timeout_s = 0.25 }, min_period_s = 0.1 }
 daq = { driver = "keysight_daq970a", address = "127.0.0.1:2", options = { timeout_s = 0.25 } }

@@ -65,9 +65,10 @@ class Drive:
         levels = [amperes for _, amperes in step.table] if step.mode == "table" else [self._amperes(step.level)]
         rated_a = self._span["current_a"][1]
         least_a = 0.01 * (rated_a if math.isfinite(rated_a) else max(map(abs, levels)))  # above the meter's noise
+        lowest_v = min(self.floor_v, self._open_v) - self._margin_v
         return Protections(
             max_voltage_v=min(max(self.ceiling_v, self._open_v) + self._margin_v, 1.05 * self._span["voltage_v"][1]),
-            min_voltage_v=max(min(self.floor_v, self._open_v) - self._margin_v, 0.0),
+            min_voltage_v=0.0 if step.destructive else max(lowest_v, 0.0),  # an abused cell may collapse
             max_charge_a=min(max(1.1 * max(levels), least_a), 1.05 * rated_a),
             max_discharge_a=min(max(-1.1 * min(levels), least_a), 1.05 * rated_a),
             watchdog_s=watchdog_s,

@@ -305,6 +305,8 @@ class StepRun:
         least_a = _CUT_SHARE * abs(drive.wanted_a(min(time_s, self._edge_s - 3 * EARLY_S), values["voltage_v"]))
         if cycler is None or not abs(values["current_a"]) < least_a:
             return False
+        if step.level < 0 and any(end.quantity == "voltage_v" and end.value <= 0 for end in step.ends):
+            return False  # no supply pulls below 0 V, so there the current has to fail
         protected = self._setting.product.bms is not None and not step.cell
         if step.mode == "cccv" and not (protected and PROTECTION in step.ends):
             return False  # its current tapers to nothing in any case

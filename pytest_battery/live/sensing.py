@@ -52,6 +52,7 @@ class Senses:
         self._margin_c = instruments.layout.rig.safety.temperature_margin_c
         self._limit_c = max([hottest_c(product), *asked]) + self._margin_c
         self._closely = used.uses_cells or step.action is not None or not deciding.isdisjoint(self._inputs)
+        self._closely |= driven and product.bms is not None  # its cells show when it is about to cut off
         self._cooling = not driven  # from a hotter climate, perhaps
         self.cycler: CyclerReading | None = None
         self.read_at = 0.0
