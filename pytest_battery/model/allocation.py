@@ -72,7 +72,9 @@ def allocate(suite: Suite, lot: Lot, inspection: str) -> Plan:
                     not_applicable.append((clause.test, name))
             elif clause.over:
                 requirements.append(Requirement(clause.test, name, 1, ()))
-                inputs |= _lot_jobs(Job(suite.name, clause.test, name, None), [jobs[test] for test in clause.over], lot)
+                every = [each for test in clause.over for each in jobs[test]]
+                doubled = suite.standard.inspections[inspection].retest == "double"
+                inputs |= _lot_jobs(Job(suite.name, clause.test, name, None), every, lot, doubled)
             else:
                 first = [sample for sample in samples if not sample.retest]
                 ids = _samples(suite, lot, clause, places, first)
@@ -131,11 +133,13 @@ def _repeats(sample: Sample, clause: Clause, ids: list[str]) -> bool:
     return bool(retest and retest.of in ids and within(clause.clause, retest.clause or clause.clause))
 
 
-def _lot_jobs(job: Job, sources: list[list[Job]], lot: Lot) -> dict[Job, tuple[Job, ...]]:
-    """The lot test, and after a retest the same again with the new samples in place of those that they repeat."""
-    every = [each for jobs in sources for each in jobs]
+def _lot_jobs(job: Job, every: list[Job], lot: Lot, doubled: bool) -> dict[Job, tuple[Job, ...]]:
+    """The lot test, and after a retest the same again with the new samples in place of those that they repeat.
+
+    Where a retest takes twice the samples, so does this: swapping one outlier must not clear a failed range.
+    """
     replaced = {(each.test, retest.of) for each in every if (retest := lot.by_id[each.label].retest)}
     found = {job: tuple(each for each in every if not each.retest)}
-    if replaced:
+    if replaced and (not doubled or len(every) >= 3 * len(found[job])):
         found[job._replace(retest=True)] = tuple(each for each in every if (each.test, each.sample) not in replaced)
     return found
