@@ -53,7 +53,7 @@ def room_charge(dut: Dut, cycler: Cycler) -> Measurement:
 def bring_to_room(cycler: Cycler, chamber: Chamber) -> None:
     """A battery that is still cold or hot from its last test would refuse current for that reason alone."""
     arrival = chamber.soak(ROOM_C, tolerance=TOLERANCE_C)
-    if arrival.has("temperature_c") and not 20 <= (celsius := arrival.last("temperature_c")) <= 50:
+    if arrival.has("temperature_c") and not 20 <= (celsius := arrival.last("temperature_c")) <= 55:
         cycler.rest(until=rises_to("temperature_c", 20) if celsius < 20 else falls_to("temperature_c", 30), hours=48)
 
 
@@ -103,6 +103,6 @@ def starts(cranked: Measurement, when: str = "") -> list[Criterion]:
         # The second counts from the last reading under load, which is never later than the true end.
         amps = cranked["current_a"]
         stopped_s = float(cranked["time_s"][amps <= amps.min() / 10].max(initial=0))
-        recovered_v = cranked.highest("voltage_v", stopped_s, stopped_s + 1)
+        recovered_v = cranked.highest("voltage_v", stopped_s + 0.001, stopped_s + 1)
         criteria.append(measured(f"voltage within 1 s of the crank{when}", recovered_v, "V").at_least(24))
     return criteria

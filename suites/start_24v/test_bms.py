@@ -21,7 +21,6 @@ from pytest_battery import (
 )
 
 from .procedures import (
-    CHARGER_V,
     COLDEST_CHARGE_C,
     FULL_CELL_V,
     TOLERANCE_C,
@@ -117,14 +116,14 @@ def test_heated_charge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, ini
         for name in ("bms_min_c", "bms_max_c", "bms_current_a", "current_a")
     )
     # What the charger gives and the cells do not get goes to the heater.
-    heating = charger_a - cells_a > max(2, (dut.bms.heater_w or 0) / CHARGER_V / 2)
+    heating = charger_a - cells_a > 2
     cold = coldest < COLDEST_CHARGE_C
     warming = np.maximum.accumulate(hottest) < HEATER_OFF_C - 1
     note(measured("charging time", sum(step.seconds for step in steps) / 60, "min"))
     assert conforms(
-        fact("it heats without a break until 18 °C", warming.any() and heating[warming].all()),
+        fact("it heats without a break until 18 °C", bool(warming.any() and heating[warming].all())),
         measured("current into cells below 5 °C", float(cells_a[cold].max(initial=0)), "A").at_most(2),
-        fact("it charges while it heats, above 5 °C", (heating & ~cold & (cells_a > 2)).any()),
+        fact("it charges while it heats, above 5 °C", bool((heating & ~cold & (cells_a > 2)).any())),
         fact("it stops heating above 18 °C", not (heating & (hottest > HEATER_OFF_C + 1)).any()),
         fact("it is charged to the end", len(steps) == 2 and steps[-1].last("cell_max_v") > FULL_CELL_V),
     )

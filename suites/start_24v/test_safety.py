@@ -25,6 +25,7 @@ from pytest_battery import (
 
 from .procedures import CHARGER_V, FULL_CELL_V, ROOM_C, TOLERANCE_C, bring_to_room, clause, in_scope, standard_charge
 
+DELAY_V = 0.2  # how far a cell may pass the BMS's declared setting before the switch opens
 TRIP_C = 65
 GIVE_UP_C = 70  # a BMS that has not acted by here has failed, and the battery is heated no further
 
@@ -52,7 +53,9 @@ def test_overcharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operat
     stopped = charge.ended_by == "protection"
     highest = measured("highest cell voltage", charge.highest("cell_max_v"), "V")
     require(highest.above(FULL_CELL_V if stopped else dut.cell_window_v[1]))
-    assert conforms(fact("the BMS stopped the charge", stopped), after)
+    assert conforms(
+        fact("the BMS stopped the charge", stopped), highest.at_most(dut.bms.cell_overvoltage_v + DELAY_V), after
+    )
 
 
 @protection("6.9.2", method="7.11.2", title="Over-discharge protection", title_zh="过放电保护", samples=(2,))
@@ -63,8 +66,18 @@ def test_over_discharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, op
     drain = cycler.discharge(amps=dut.i1, hours=1.5, until=PROTECTION, abuse=True)
     after = unharmed(operator)
 
-    note(measured("lowest cell voltage", drain.lowest("cell_min_v"), "V"))
-    assert conforms(fact("the BMS stopped the discharge", drain.ended_by == "protection"), after)
+    assert conforms(
+        fact("the BMS stopped the discharge", drain.ended_by == "protection"),
+        measured("lowest cell voltage", drain.lowest("cell_min_v"), "V").at_least(
+            dut.bms.cell_undervoltage_v - DELAY_V
+        ),
+        after,
+    )
+
+
+def cut_for_heat(dut: Dut, step: Measurement) -> bool:
+    cut = step.ended_by == "protection" or abs(step.last("current_a")) < 0.01 * dut.i1
+    return cut and "overtemperature" in step.alarms(from_s=step["time_s"][-1])
 
 
 def cycle_until_hot(dut: Dut, cycler: Cycler) -> Measurement:
@@ -78,7 +91,7 @@ def cycle_until_hot(dut: Dut, cycler: Cycler) -> Measurement:
     for _ in cycler.cycles(dut.declared("overtemperature_cycles", 20)):
         for leg in legs:
             step = leg()
-            if step.ended_by in ("bms_max_c", "temperature_c") or "overtemperature" in step.alarms():
+            if step.ended_by in ("bms_max_c", "temperature_c") or cut_for_heat(dut, step):
                 return step
     return step
 
@@ -100,8 +113,7 @@ def test_over_temperature(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, 
         last = cycle_until_hot(dut, cycler)
 
     note(measured("highest temperature that the BMS read", last.highest("bms_max_c"), "°C"))
-    cut = last.ended_by == "protection" or abs(last.last("current_a")) < 0.01 * dut.i1
-    acted = cut and "overtemperature" in last.alarms()
+    acted = cut_for_heat(dut, last)
     hot = max(last.highest("bms_max_c"), last.highest("temperature_c")) > TRIP_C
     if require(fact("the battery got hot enough to provoke its protection", acted or hot)):
         conforms(
