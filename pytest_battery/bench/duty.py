@@ -54,7 +54,7 @@ class Duty:
         table, seconds, moved_ah = profile.table(dut.i1), 0.0, 0.0
         pending: Sequence[tuple[float, float]] = ()
         while True:
-            ends = [*dut.full, *dut.empty]
+            ends = [*(dut.full if way > 0 else dut.empty)] if pending else [*dut.full, *dut.empty]
             if soc_pct is not None:
                 ends.append((rises_to if way > 0 else falls_to)("ah", way * (soc_pct / 100 * dut.i1 - moved_ah)))
             step = self._cycler.pulses(pending or table, until=ends, repeats=1 if pending else None)
@@ -118,7 +118,7 @@ class Duty:
             for _ in self._cycler.cycles(days):
                 if not self.stalled:
                     day()
-            throughput = ratio(self.discharged_wh, of_wh)
+            throughput = float(ratio(self.discharged_wh, of_wh))  # a count of work done, with no guard band
             history.append((throughput, list(check_up())))
             if not (maintained or self.stalled or meets(history[-1][1])):
                 operator.do(maintenance=_MAINTAIN)
@@ -132,7 +132,7 @@ class Duty:
             (each.name, each.unit, [float(found[index].value or 0.0) for _, found in history])
             for index, each in enumerate(last)
         )
-        note(curve(Text("check-ups", "定期检测结果"), (_THROUGHPUT, "", [float(x) for x, _ in history]), *lines))
+        note(curve(Text("check-ups", "定期检测结果"), (_THROUGHPUT, "", [x for x, _ in history]), *lines))
         return [fact(Text("the duty could be run", "能够运行工况"), not self.stalled), *last, reached]
 
 

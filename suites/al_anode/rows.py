@@ -36,7 +36,7 @@ def _row(
         kinds=kinds,
         applies=applies,
         samples=range(samples[0], samples[1] + 1),
-        readings=readings,
+        readings=(*readings, "al-16") if destructive else readings,
         needs=(*needs, "optional_tests") if optional else needs,
         destructive=destructive,
     )

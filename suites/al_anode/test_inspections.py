@@ -80,10 +80,14 @@ def test_module_polarity(operator: Operator) -> None:
 )
 def test_terminals(dut: Dut, cycler: Cycler, operator: Operator, preconditioned: float) -> None:
     discharge(dut, cycler)
-    cycler.charge(amps=dut.max_charge_current_a, until=dut.full)
+    charged = cycler.charge(amps=dut.max_charge_current_a, until=dut.full)
     charge(dut, cycler)
-    cycler.discharge(amps=dut.max_discharge_current_a, until=dut.empty)
+    discharged = cycler.discharge(amps=dut.max_discharge_current_a, until=dut.empty)
 
+    note(
+        measured("charge at the largest current", charged.ah, "Ah"),
+        measured("discharge at the largest current", discharged.ah, "Ah"),
+    )
     assert conforms(
         operator.check(
             terminal_access="the terminals are easy to measure at and to tighten",

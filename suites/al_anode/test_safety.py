@@ -22,7 +22,7 @@ from .rows import cell, module
 
 
 def unharmed(operator: Operator) -> list[Criterion]:
-    return operator.observe("explosion", "fire").none_of("explosion", "fire")
+    return operator.observe("explosion", "fire", hours=1).none_of("explosion", "fire")
 
 
 def overcharge(dut: Dut, cycler: Cycler) -> None:

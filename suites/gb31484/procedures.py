@@ -1,10 +1,11 @@
 """The methods of 6.1.1, and table 11's samples."""
 
 from collections.abc import Callable
+from typing import Final
 
 from pytest_battery import Cycle, Cycler, Dut, Measurement, Product, measured, note, percent
 
-LARGER_THAN_A_CELL = ("module", "pack", "system")
+LARGER_THAN_A_CELL: Final = ("module", "pack", "system")
 VEHICLES = ("hybrid_car", "hybrid_bus", "electric_car", "electric_bus", "plug_in_car", "plug_in_bus")
 MAXIMUM_CURRENT = "max_pulse_current_a or max_discharge_current_a"
 
