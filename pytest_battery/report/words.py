@@ -46,7 +46,7 @@ STANDARD, UNIT, MARGIN = Text("Standard", "检验依据"), Text("Unit", "单位"
 DECISION, DEVIATIONS = Text("Decision", "判定"), Text("Deviations", "偏离")
 REMARKS, READINGS = Text("Remarks", "备注"), Text("Readings of the standard", "对标准的理解")
 DIGEST = Text("Digest (SHA-256)", "记录摘要（SHA-256）")
-_OPS = {">=": "≥", "<=": "≤", "==": "="}
+SIGNS = {">=": "≥", "<=": "≤", "==": "="}
 
 
 def fill(en: str, zh: str, *parts: object) -> Text:
@@ -119,7 +119,7 @@ def limit_of(judged: Judged) -> str:
         return YES if limit else NO
     stated = judged.decimals <= 4  # otherwise it was computed
     text = f"{limit:.{judged.decimals}f}".replace("-", "−") if stated else number(limit, _digits(judged))
-    return f"{_OPS.get(judged.op, judged.op)} {text}"
+    return f"{SIGNS.get(judged.op, judged.op)} {text}"
 
 
 def _digits(item: Judged | Reported) -> int:
