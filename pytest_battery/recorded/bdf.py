@@ -31,6 +31,13 @@ _HEADERS = {
     "rate_c_per_min": "Temperature Rate / degC/min",
     "cell_min_v": "Minimum Cell Voltage / V",
     "cell_max_v": "Maximum Cell Voltage / V",
+    "bms_voltage_v": "BMS Voltage / V",
+    "bms_current_a": "BMS Current / A",
+    "bms_soc_pct": "BMS State of Charge / %",
+    "bms_min_c": "BMS Minimum Temperature / degC",
+    "bms_max_c": "BMS Maximum Temperature / degC",
+    "bms_alarms": "BMS Alarms / 1",
+    "bms_heating": "BMS Heating / 1",
 }
 
 
@@ -75,6 +82,7 @@ def bdf_columns(recording: Recording) -> dict[str, ArrayLike]:
 
 
 def _header(name: str) -> str:
-    if cell := re.fullmatch(r"cell(\d+)_([vc])", name):
-        return f"Cell {cell[1]} " + ("Voltage / V" if cell[2] == "v" else "Temperature / degC")
+    if cell := re.fullmatch(r"(bms_)?cell(\d+)_([vc])", name):
+        quantity = "Voltage / V" if cell[3] == "v" else "Temperature / degC"
+        return f"{'BMS ' if cell[1] else ''}Cell {cell[2]} {quantity}"
     return _HEADERS.get(name, name)

@@ -88,12 +88,13 @@ def _add_channels(rows: Rows, channels: dict[str, list[tuple[Column, Floats]]]) 
     if probes:
         rows.values["temperature_c"] = probes[0][1]
     cell_probes = channels["cell_temperatures"] or (probes if len(probes) > 1 else [])
-    for suffix, group in (("v", channels["cell_voltages"]), ("c", cell_probes)):
+    groups = {"cell{}_v": channels["cell_voltages"], "cell{}_c": cell_probes}
+    for name, group in (groups | {"bms_cell{}_v": channels["bms_cell_voltages"]}).items():
         numbers = [channel_number(column.header) for column, _ in group]
         if 0 in numbers or len(set(numbers)) < len(numbers):
             numbers = list(range(1, len(group) + 1))
         for number, (_, values) in sorted(zip(numbers, group, strict=True), key=lambda pair: pair[0]):
-            rows.values[f"cell{number}_{suffix}"] = values
+            rows.values[name.format(number)] = values
 
 
 def _add_states(rows: Rows, column: pl.Series, layout: Layout) -> None:

@@ -71,11 +71,19 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "pressure": ("pressure", "Ambient Pressure|Air Pressure|大气压力|气压"),
     "cell_min_v": ("voltage", "Minimum Cell Voltage|Min Cell Voltage|Cell Min|Aux Vmin|最低单体电压|单体最低电压"),
     "cell_max_v": ("voltage", "Maximum Cell Voltage|Max Cell Voltage|Cell Max|Aux Vmax|最高单体电压|单体最高电压"),
+    "bms_voltage_v": ("voltage", "BMS Voltage|BMS总电压"),
+    "bms_current_a": ("current", "BMS Current|BMS电流"),
+    "bms_soc_pct": ("share", "BMS State of Charge|BMS SOC"),
+    "bms_min_c": ("temperature", "BMS Minimum Temperature|BMS最低温度"),
+    "bms_max_c": ("temperature", "BMS Maximum Temperature|BMS最高温度"),
+    "bms_alarms": ("count", "BMS Alarms"),
+    "bms_heating": ("count", "BMS Heating"),
+    "bms_cell_voltages": ("voltage", "BMS Cell * Voltage"),
     "cell_voltages": ("voltage", "Cell * Voltage|Cell Voltage *|Cell * V|单体电压*|单体*电压"),
     "cell_temperatures": ("temperature", "Cell * Temperature|Cell Temperature *|Cell * C|单体温度*|单体*温度"),
 }
 NEED_A_UNIT = ("Charge", "Discharge", "CH*", "通道*")  # without one, these could be anything
-CHANNELS = ("temperature", "cell_voltages", "cell_temperatures")  # may have many columns
+CHANNELS = ("temperature", "cell_voltages", "cell_temperatures", "bms_cell_voltages")  # may have many columns
 
 
 def _units(sizes: Mapping[str, float]) -> dict[str, float]:
@@ -101,6 +109,7 @@ UNITS: dict[str, dict[str, float]] = {
     "energy": _units({"Wh|WHr|watt hour": 1, "mWh|mWHr": 1e-3, "uWh": 1e-6, "kWh": 1e3}),
     "temperature": _units({"C|degC|oC|celsius|癈|摄氏度|K|kelvin": 1, "F|degF": 5 / 9}),
     "rate": _units({"C/min|K/min|degC/min": 1, "C/s|K/s|degC/s": 60}),
+    "share": _units({"%|percent": 1}),
     "humidity": _units({"%|%RH|RH|percent": 1}),
     "pressure": _units({"kPa": 1, "Pa|pascal": 1e-3, "hPa|mbar": 0.1, "MPa": 1e3, "bar": 100, "psi": 6.894757}),
 }
