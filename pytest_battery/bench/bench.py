@@ -115,6 +115,7 @@ class Bench:
         ledger.take(stored)
         ledger.abused |= step.destructive
         self.desk.steps_done += not ledger.trial
+        self.desk.done_s += 0.0 if ledger.trial else stored.duration_s
         if step.settle_s and stored.end is None and conditions.settled_row(step, stored.columns) is None:
             limit = duration(step.settle_s)
             raise Departure(Text(f"the conditions were not reached within {limit}", f"{limit.zh}内未达到试验条件"))

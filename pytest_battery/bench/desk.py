@@ -32,6 +32,7 @@ class BenchDesk:
         self.ledger: Ledger | None = None
         self.snapshot: Callable[[], dict[str, Any] | None] = lambda: None
         self.steps_done = 0  # in this test, replayed ones included
+        self.done_s = 0.0  # how long those took
 
     @property
     def _place(self) -> Place:
@@ -76,7 +77,7 @@ class BenchDesk:
 
     def open_status(self, test: str, product: str, clause: str, title: Text) -> None:
         self._status = {"test": test, "product": product, "clause": clause, "title": pair(title), "began": time.time()}
-        self.steps_done = 0
+        self.steps_done, self.done_s = 0, 0.0
 
     def announce(self, step: Step, channel: str) -> None:
         """Show the step that is about to run. A simulator's thousands a second are shown twice a second."""
@@ -87,6 +88,7 @@ class BenchDesk:
                 scope=self._place.scope,
                 step=pair(describe(step)),
                 steps_done=self.steps_done,
+                done_s=self.done_s,
                 cycle=self.ledger.cycle,
                 cycles=self.ledger.cycles,
                 seconds=step.seconds,

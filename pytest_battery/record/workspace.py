@@ -84,6 +84,14 @@ class Workspace:
             return None
         return Unfinished(series.join([series.unpack(data) for _, data in rows if data]), json.loads(rows[-1][0]))
 
+    def saved_since(self, place: Place, after: int, most: int) -> list[tuple[int, Columns]]:
+        """The step's numbered parts that follow part `after`, from among the last `most` saves of the whole run."""
+        sql = (
+            "SELECT id, data FROM partial WHERE id > max(?, (SELECT max(id) FROM partial) - ?)"
+            " AND standard=? AND sample=? AND scope=? AND data IS NOT NULL ORDER BY id"
+        )
+        return [(number, series.unpack(data)) for number, data in self.journal.query(sql, after, most, *place)]
+
     def ask(self, place: Place, clause: str, question: Question) -> int:
         asked = dumps({"clause": clause, **question.to_json()})
         self.journal.change("DELETE FROM prompts WHERE standard=? AND sample=?", *place[:2])  # left by a dead worker
