@@ -91,6 +91,7 @@ class BenchDesk:
                 done_s=self.done_s,
                 cycle=self.ledger.cycle,
                 cycles=self.ledger.cycles,
+                mode=step.mode,
                 seconds=step.seconds,
                 elapsed_s=0.0,
                 waiting=None,
