@@ -44,6 +44,18 @@ _RATINGS = {
     "height_mm": Text("Height", "高度"),
     "thickness_mm": Text("Thickness", "厚度"),
     "diameter_mm": Text("Diameter", "直径"),
+    "bms.cell_overvoltage_v": Text("BMS cell over-voltage", "BMS 单体过压保护值"),
+    "bms.cell_undervoltage_v": Text("BMS cell under-voltage", "BMS 单体欠压保护值"),
+    "bms.overtemperature_c": Text("BMS over-temperature", "BMS 过温保护值"),
+    "bms.overcurrent_a": Text("BMS over-current", "BMS 过流保护值"),
+    "bms.reserve_soc_pct": Text("BMS reserve charge", "BMS 预留电量"),
+    "bms.forced_start_s": Text("BMS forced start", "BMS 强启时间"),
+    "bms.min_charge_c": Text("BMS lowest charging temperature", "BMS 最低充电温度"),
+    "bms.heater_w": Text("Heater power", "加热功率"),
+    "bms.heater_on_c": Text("Heater on at", "加热开启温度"),
+    "bms.heater_off_c": Text("Heater off at", "加热停止温度"),
+    "bms.start_heat_off_c": Text("Self-heating off at", "自加热停止温度"),
+    "bms.balancing_current_ma": Text("Balancing current", "均衡电流"),
 }
 _CHOICES = {
     "cell": Text("cell", "电池单体"),
@@ -56,7 +68,9 @@ _CHOICES = {
     "pouch": Text("pouch", "软包"),
     "cylindrical": Text("cylindrical", "圆柱形"),
 } | {name: Text(name.upper()) for name in ("lfp", "nmc", "nca", "lco", "lmo")}
-_UNITS = {"ah": "Ah", "v": "V", "min": "min", "w": "W", "wh": "Wh", "a": "A", "c": "°C", "kg": "kg", "mm": "mm"}
+_SYMBOLS = ("A", "mA", "Ah", "V", "mV", "W", "Wh", "kg", "m", "mm", "s", "min", "h", "Hz", "kPa", "kN")
+_UNITS = {unit.lower(): unit for unit in _SYMBOLS}
+_UNITS |= {"c": "°C", "pct": "%", "mohm": "mΩ", "wh_per_l": "Wh/L", "wh_per_kg": "Wh/kg", "w_per_kg": "W/kg"}
 
 
 def products(facts: Facts) -> Iterator[Block]:
@@ -70,12 +84,10 @@ def products(facts: Facts) -> Iterator[Block]:
             if not samples:
                 continue
             yield Heading(_within(facts, suite, name), 2)
-            given = product.model_dump(exclude_none=True, exclude={"simulation"})
+            given = product.model_dump(exclude_none=True, exclude_unset=True, exclude={"simulation"})
             given |= {f"bms.{key}": value for key, value in given.pop("bms", {}).items()}
             keys = [*(key for key in _RATINGS if key in given), *(key for key in given if key not in _RATINGS)]
-            yield Fields(
-                [(_RATINGS.get(key) or suite.standard.translate(key), _rating(key, given[key])) for key in keys], 2
-            )
+            yield Fields([_rating(suite, key, given[key]) for key in keys], 2)
             rows = [(Text("Samples", "样品编号"), joined(sample.id for sample in samples if not sample.retest))]
             if again := [
                 fill("{} for {}", "{}（替代 {}）", each.id, each.retest.of) for each in samples if each.retest
@@ -84,15 +96,22 @@ def products(facts: Facts) -> Iterator[Block]:
             yield Fields(rows)
 
 
-def _rating(key: str, value: Any) -> str:
+def _rating(suite: StoredSuite, key: str, value: Any) -> tuple[Text, str]:
+    """A key ends in its unit. One of a suite's own has its Chinese name under `[zh]`, by that key."""
+    ending = max((each for each in _UNITS if key.endswith(f"_{each}")), key=len, default="")
+    stem = key.removesuffix(f"_{ending}").replace("bms.", "BMS ").replace("_", " ")
+    name = _RATINGS.get(key) or words.capital(Text(stem, suite.standard.zh.get(key, "")))
+    return name, fill("{} {}", "{} {}", _declared(key, value), _UNITS.get(ending, ""))
+
+
+def _declared(key: str, value: Any) -> str:
     if isinstance(value, list):
-        return joined(_rating(key, each) for each in value)
+        return joined(_declared(key, each) for each in value)
     if isinstance(value, bool):
         return words.YES if value else words.NO
     if isinstance(value, str):
-        return _CHOICES.get(value, value) if key in ("kind", "design", "chemistry", "shape") else value
-    unit = _UNITS.get(key.rpartition("_")[2], "") if key in _RATINGS else ""  # any other is shown by its key
-    return f"{value:.10g} {unit}".strip().replace("-", "−")
+        return _CHOICES.get(value, value) if key in _RATINGS and key not in ("title", "maker") else value
+    return f"{value:.10g}".replace("-", "−")
 
 
 def _within(facts: Facts, suite: StoredSuite, name: str) -> str:

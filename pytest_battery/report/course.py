@@ -82,7 +82,7 @@ def follow(steps: Iterable[StoredStep]) -> Course:
                 known[key] = len(course.kinds)
                 course.kinds.append(Kind(*key))
             course.items.append(known[key])
-            while _fold(course.items):
+            while fold(course.items):
                 pass
 
         abusing = step.destructive or (abusing and step.mode == "rest")
@@ -108,7 +108,7 @@ def follow(steps: Iterable[StoredStep]) -> Course:
     return course
 
 
-def _fold(items: list[Repeat | int]) -> bool:
+def fold(items: list[Repeat | int]) -> bool:
     """Fold the end of the list if it repeats what stands just before it."""
     last = items[-1]
     for size in range(1, min(LONGEST_BLOCK, len(items) - 1) + 1):

@@ -28,14 +28,16 @@ def side_by_side(
     samples = list(judged)
     few = len(samples) <= FEW
     rows: list[list[Cell | str]] = []
-    for row in _rows(judged):
+    for sides in _sides(judged):
+        row = _nearer(sides)
         worst = min(row.values(), key=_severity)
-        varies = len({each.limit for each in row.values()}) > 1
+        varies = any(len({each.limit for each in side.values()}) > 1 for side in sides)
         cells = [_cell(row.get(name), limit=varies) for name in samples] if few else _extremes(row, limit=varies)
         word, tone = words.decision_of(worst)
         alike = sum(words.decision_of(each)[1] == tone for each in row.values())
-        share = "" if few and alike == len(samples) else f"{alike}/{len(samples)}"
-        limit = Text("by sample", "因样品而异") if varies else words.limit_of(worst)
+        share = "" if alike == len(samples) else f"{alike} / {len(samples)}"
+        limits = words.joined((words.limit_of(next(iter(side.values()))) for side in sides), ", ", "，")
+        limit = Text("by sample", "因样品而异") if varies else limits
         doubt = words.uncertainty_of([worst])
         rows.append([worst.name, worst.unit, limit, *cells, words.margin_of(worst), doubt, Cell(word, tone, share)])
     for told in _rows(values):
@@ -53,33 +55,30 @@ def side_by_side(
 def by_sample(
     judged: Mapping[str, Sequence[Judged]], values: Mapping[str, Sequence[Reported]], outcomes: Mapping[str, Cell]
 ) -> Iterator[Table]:
-    """A row for each sample. Both sides of a tolerance share a column, and so do all observations."""
-    columns: dict[tuple[str, str], dict[str, Cell]] = {}
+    """A row for each sample. All its observations share a column."""
+    columns: list[tuple[tuple[str, str], dict[str, Cell]]] = []
     observed: dict[str, list[Judged]] = {}
     for sample, theirs in judged.items():
         for each in sorted(theirs, key=_severity):
             if each.op == "==":
                 observed.setdefault(sample, []).append(each)
-    for row in _rows(judged):
-        for sample, each in row.items():
-            if each.op != "==":
-                column, cell = columns.setdefault((each.name, each.unit), {}), _cell(each)
-                if sample not in column or (cell.tone and column[sample].tone != "fail"):
-                    column[sample] = cell
+    for row in map(_nearer, _sides(judged)):
+        if (first := next(iter(row.values()))).op != "==":
+            columns.append(((first.name, first.unit), {sample: _cell(each) for sample, each in row.items()}))
     for told in _rows(values):
-        for sample, value in told.items():
-            columns.setdefault((value.name, value.unit), {}).setdefault(sample, _cell(value))
+        value = next(iter(told.values()))
+        columns.append(((value.name, value.unit), {sample: _cell(each) for sample, each in told.items()}))
     if observed:
-        columns[Text("observations", "观察项目"), ""] = {name: _observations(seen) for name, seen in observed.items()}
-    keys = list(columns)
-    size = math.ceil(len(keys) / math.ceil(len(keys) / WIDEST)) if keys else 1
-    for start in range(0, max(1, len(keys)), size):
-        shown = keys[start : start + size]
+        cells = {sample: _observations(seen) for sample, seen in observed.items()}
+        columns.append(((Text("observations", "观察项目"), ""), cells))
+    size = math.ceil(len(columns) / math.ceil(len(columns) / WIDEST)) if columns else 1
+    for start in range(0, max(1, len(columns)), size):
+        shown = columns[start : start + size]
         rows: list[list[Cell | str]] = [
-            [sample, *(columns[key].get(sample, NOTHING) for key in shown), outcome]
+            [sample, *(cells.get(sample, NOTHING) for _, cells in shown), outcome]
             for sample, outcome in outcomes.items()
         ]
-        head = [words.SAMPLE, *(words.with_unit(*key) for key in shown), words.OUTCOME]
+        head = [words.SAMPLE, *(words.with_unit(*key) for key, _ in shown), words.OUTCOME]
         yield Table(head, f"s{'n' * len(shown)}s", rows)
 
 
@@ -96,6 +95,25 @@ def _rows(by_name: Mapping[str, Sequence[_Item]]) -> list[dict[str, _Item]]:
     return list(rows.values())
 
 
+def _sides(judged: Mapping[str, Sequence[Judged]]) -> list[list[dict[str, Judged]]]:
+    """Each criterion alone, or together with the next where they are the two sides of one tolerance."""
+    found: list[list[dict[str, Judged]]] = []
+    for row in _rows(judged):
+        before = found[-1][0] if found and len(found[-1]) == 1 else {}
+        pairs = ((before[name], row[name]) for name in row)
+        if before.keys() == row.keys() and all(
+            (low.name, low.value, low.op[0], high.op[0]) == (high.name, high.value, ">", "<") for low, high in pairs
+        ):
+            found[-1].append(row)
+        else:
+            found.append([row])
+    return found
+
+
+def _nearer(sides: list[dict[str, Judged]]) -> dict[str, Judged]:
+    return {sample: min((side[sample] for side in sides), key=_severity) for sample in sides[0]}
+
+
 def _severity(judged: Judged) -> tuple[int, float]:
     return ("fail", "invalid", "marginal", "pass").index(words.decision_of(judged)[1]), judged.margin or 0.0
 
@@ -104,7 +122,7 @@ def _cell(item: Judged | Reported | None, *, limit: bool = False) -> Cell:
     if not isinstance(item, Judged):
         return Cell(words.value_of(item) if item else NOTHING)
     tone = words.decision_of(item)[1]
-    mark = {"fail": " ✗", "marginal": " *"}.get(tone, "")  # colour alone does not survive a photocopier
+    mark = {"fail": " ✗", "marginal": " *"}.get(tone, "")  # colour does not survive a photocopier
     text = fill("{}{}", "{}{}", words.value_of(item), mark) if mark else words.value_of(item)
     return Cell(text, "" if tone == "pass" else tone, words.limit_of(item) if limit else "")
 

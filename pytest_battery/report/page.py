@@ -13,13 +13,14 @@ from pytest_battery.report.chart import escape
 from pytest_battery.report.document import Document, Figure, Heading, Photo
 
 
-def html_report(document: Document, language: Language) -> str:
-    """`language` is the one that the page opens in."""
+def html_report(document: Document, language: Language, child: str = "", **more: object) -> str:
+    """The page opens in `language`. A `child` template, which is given `more`, can extend `parent` to be its body."""
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"both": _both, "picture": _picture, "kind": lambda block: type(block).__name__}
     template = environment.from_string((files(__package__) / "report.html.jinja").read_text(encoding="utf-8"))
     sections = [block for block in document.body if isinstance(block, Heading) and block.level == 1]
-    return template.render(document=document, language=language, sections=sections, say=say, Text=Text)
+    given = {"document": document, "language": language, "sections": sections, "say": say, "Text": Text}
+    return (environment.from_string(child) if child else template).render(given | more, parent=template)
 
 
 def _both(text: str) -> Markup:

@@ -43,7 +43,7 @@
   if tone in ("fail", "invalid", "marginal") { table.cell(fill: tones.at(tone).last(), body) } else { body }
 }
 
-#let draw(it) = if it.kind == "Heading" {
+#let draw(it, roomy: false) = if it.kind == "Heading" {
   if it.level == 1 { heading(it.text) } else {
     block(above: 17pt, below: 6pt, sticky: true, grid(
       columns: (1fr, auto), align: horizon, column-gutter: 8pt,
@@ -60,13 +60,13 @@
     block(width: 100%, fill: amber.last(), stroke: 0.5pt + rgb("#e3c27a"), inset: 7pt, heavy(amber.first(), it.text))
   } else if it.tone == "end" { align(center, pad(top: 10pt, text(grey, it.text))) }
   else if it.tone == "caption" { block(sticky: true, above: 11pt, below: 4pt, text(8pt, heavy(navy, it.text))) }
-  else if it.tone == "small" { block(sticky: true, text(8pt, grey, it.text)) }
+  else if it.tone == "small" { block(sticky: not roomy, text(8pt, grey, it.text)) }
   else { par(it.text) }
 } else if it.kind == "Fields" {
-  set text(8.5pt)
+  set text(if roomy { 9.5pt } else { 8.5pt })
   table(
     columns: if it.across == 1 { (35mm, 1fr) } else { (44mm, 1fr) * it.across },
-    stroke: (_, _) => (bottom: rule), inset: (left: 0pt, right: 6pt, y: 4pt),
+    stroke: (_, _) => (bottom: rule), inset: (left: 0pt, right: 6pt, y: if roomy { 6.5pt } else { 4pt }),
     ..it.rows.map(((name, value)) => (text(grey, wrapped(name)), wrapped(value))).flatten(),
   )
 } else if it.kind == "Table" {
@@ -84,17 +84,19 @@
   table(
     columns: letters.enumerate().map(width),
     align: (x, y) => (if letters.at(x) == "n" { right } else { left }) + (if y == 0 { bottom } else { top }),
-    stroke: (_, _) => (bottom: rule), inset: (x: 4pt, y: 3.4pt),
+    stroke: (_, _) => (bottom: rule), inset: (x: if letters.len() > 9 { 3.5pt } else { 5.5pt }, y: 3.4pt),
     fill: (_, y) => if y == 0 { rgb("#eef2f6") },
     table.header(..it.head.map(name => heavy(navy, wrapped(name)))),
     ..it.rows.map(row => row.map(cell)).join(default: ()),
   )
 } else {
-  grid(columns: (1fr, 1fr), gutter: 8pt, ..it.items.map(item => block(breakable: false, align(center, {
-    image(item.file, width: 100%, height: 54mm, fit: "contain")
-    v(-5pt)
-    text(8pt, grey, wrapped(item.title))
-  }))))
+  for pair in it.items.chunks(2) {
+    block(breakable: false, grid(columns: (1fr,) * pair.len(), gutter: 8pt, align: center, ..pair.map(item => {
+      image(item.file, width: 100%, height: 54mm, fit: "contain")
+      v(-5pt)
+      text(8pt, grey, wrapped(item.title))
+    })))
+  }
 }
 
 #v(6mm)
@@ -109,7 +111,7 @@
     stack(spacing: 7pt, text(8pt, grey, say[Verdict][检验结论]), text(21pt, heavy(ink, upper(words)))), text(9.5pt, note),
   ))
 }
-#doc.cover.map(draw).join()
+#doc.cover.map(draw.with(roomy: true)).join()
 #v(1fr)
 #block(breakable: false)[
   #set text(grey)

@@ -97,7 +97,7 @@ def _particulars(facts: Facts) -> Iterator[tuple[str, str]]:
     yield Text("Sampling", "抽样情况"), told([each.sampling] for each in parties)
     standards = (suite.standard for suite in suites)
     named_standards = (
-        [fill("{} {} ({})", "{}《{}》（{}）", each.number, each.title.text, _EDITIONS[each.edition])]
+        [fill("{}, {}; {}", "{}《{}》，{}", each.number, each.title.text, _EDITIONS[each.edition])]
         for each in standards
     )
     yield words.STANDARD, told(named_standards)

@@ -90,15 +90,21 @@ def moment(at: float, form: str = "%Y-%m-%d %H:%M %z") -> str:
         return NOTHING
 
 
-def number(value: float, digits: int = 5, *, sign: bool = False) -> str:
-    """To so many significant digits, with no exponent in the range that laboratories write out."""
+def number(value: float, digits: int = 5, *, sign: bool = False, doubt: float | None = None) -> str:
+    """To so many significant digits, and to no finer a place than the second digit of its uncertainty."""
     plus = "+" if sign and value else ""
-    if value and not 1e-6 <= abs(value) < 1e12:
-        text = format(value, f"{plus}.{digits - 1}e")
-    else:
-        exponent = int(format(value, f".{digits - 1}e").partition("e")[2])
-        text = format(value + 0.0, f"{plus}.{0 if value == round(value) else max(0, digits - 1 - exponent)}f")
-    return text.replace("-", "−")
+    places = digits - 1 - _exponent(value, digits)
+    if doubt:
+        places = min(places, 1 - _exponent(doubt, 2))
+    elif value == round(value):
+        places = 0
+    if places > 10 or abs(value) >= 1e12:
+        return format(value, f"{plus}.{digits - 1}e").replace("-", "−")
+    return format(value, f"{plus}z.{max(0, places)}f").replace("-", "−")
+
+
+def _exponent(value: float, digits: int) -> int:
+    return int(format(value, f".{digits - 1}e").partition("e")[2])
 
 
 def value_of(item: Judged | Reported) -> str:
@@ -106,9 +112,13 @@ def value_of(item: Judged | Reported) -> str:
     value = item.value
     if value is None:
         return NO_VALUE
-    if isinstance(value, bool):
-        return YES if value else NO
-    return value if isinstance(value, str) else number(value, _digits(item))
+    if isinstance(value, str):
+        return value
+    if isinstance(item, Reported):
+        return (YES if value else NO) if isinstance(value, bool) else number(value, doubt=item.uncertainty)
+    if isinstance(value, bool):  # "no fire: no" would be a riddle
+        return MET if item.met else NOT_MET
+    return number(value, _digits(item), doubt=_coarseness(item))
 
 
 def limit_of(judged: Judged) -> str:
@@ -116,25 +126,30 @@ def limit_of(judged: Judged) -> str:
     if limit is None:
         return NO_VALUE
     if isinstance(limit, bool):
-        return YES if limit else NO
+        return NOTHING
     stated = judged.decimals <= 4  # otherwise it was computed
-    text = f"{limit:.{judged.decimals}f}".replace("-", "−") if stated else number(limit, _digits(judged))
-    return f"{SIGNS.get(judged.op, judged.op)} {text}"
+    text = f"{limit:.{judged.decimals}f}" if stated else number(limit, _digits(judged), doubt=_coarseness(judged))
+    return f"{SIGNS.get(judged.op, judged.op)} {text.replace('-', '−')}"
 
 
-def _digits(item: Judged | Reported) -> int:
-    if not isinstance(item, Judged) or item.value is None or item.limit is None:
+def _digits(judged: Judged) -> int:
+    if not judged.margin:
         return 5
-    return next((n for n in range(5, 13) if f"{item.value:.{n}g}" != f"{item.limit:.{n}g}"), 5)
+    return max(5, min(12, 1 + _exponent(judged.value or 0, 5) - _exponent(judged.margin, 1)))
+
+
+def _coarseness(judged: Judged) -> float | None:
+    """The uncertainty, unless rounding to it would hide the margin."""
+    return min(judged.uncertainty, 10 * abs(judged.margin)) if judged.uncertainty and judged.margin else None
 
 
 def margin_of(judged: Judged) -> str:
-    return NOTHING if judged.margin is None else number(judged.margin, 3, sign=True)
+    return NOTHING if judged.margin is None else number(judged.margin, 3, sign=True, doubt=_coarseness(judged))
 
 
 def uncertainty_of(items: Sequence[Judged | Reported]) -> str:
     known = [item.uncertainty for item in items if item.uncertainty is not None]
-    return number(max(known), 2) if known else NOTHING
+    return number(max(known), 2) if any(known) else NOTHING
 
 
 def decision_of(judged: Judged) -> tuple[Text, str]:
