@@ -20,6 +20,7 @@ from pytest_battery.live.emulators.server import Fault
 from pytest_battery.live.host import SERVED_KEY
 from pytest_battery.live.layout import Layout
 from pytest_battery.live.world import World
+from pytest_battery.model.errors import InputError
 from pytest_battery.model.results import Result
 from pytest_battery.model.rig import Rig
 from pytest_battery.plugin import registry
@@ -200,9 +201,11 @@ class Trial:
         return self._world.berths["1"].supply is not None or self._world.machines["short"].running()
 
     def _read_record(self) -> list[tuple[int, str]]:
-        if not (self._folder / "record" / JOURNAL).exists():
+        try:
+            record = Record.open(self._folder / "record")
+        except InputError:  # it was stopped before its first test
             return []
-        with Record.open(self._folder / "record") as record:
+        with record:
             entries = list(record.entries("step"))
             self.steps, self.results = [StoredStep.read(entry) for entry in entries], record.results
         return [(entry.id, repr(entry.body)) for entry in entries]

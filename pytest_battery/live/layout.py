@@ -17,7 +17,7 @@ from pytest_battery.model.equipment import ACTIONS, COLUMNS, EQUIPMENT
 from pytest_battery.model.errors import InputError
 from pytest_battery.model.questions import GAUGES
 from pytest_battery.model.rig import Accuracy, Channel, Instrument, Rig
-from pytest_battery.model.steps import Climate
+from pytest_battery.model.steps import Action, Climate, Setting
 from pytest_battery.model.text import Text
 
 MANUAL = "manual"
@@ -45,6 +45,11 @@ class Device:
         if self.driver is None:
             raise InputError(f"instruments.{self.name} is manual, and has no link")
         return self.driver.connect(address, self.options, clock)
+
+    def fitted(self, action: Action) -> dict[str, Setting]:
+        """The settings that no register carries, such as the radius of a crush head. A person sees to them."""
+        mapped = getattr(self.options, "actions", {}).get(action.name)
+        return {name: value for name, value in action.settings if name in getattr(mapped, "by_hand", ())}
 
     def covers(self, quantity: str, value: float) -> bool:
         span = self.stated.range.get(quantity)

@@ -14,7 +14,7 @@ from pytest_battery.model.errors import RigFault
 from pytest_battery.model.questions import Answer, Field, Question
 from pytest_battery.model.sentences import describe
 from pytest_battery.model.station import Desk
-from pytest_battery.model.steps import Action, Setting, Step
+from pytest_battery.model.steps import Action, Step
 from pytest_battery.model.text import Text
 
 Idle = Callable[[], Any]
@@ -32,8 +32,8 @@ class Operator(Protocol):
     def set_climate(self, device: Device, step: Step) -> Values:
         """Work a manual chamber, and say what it shows."""
 
-    def start(self, step: Step, *, by_hand: bool) -> None:
-        """Get the step's action ready, and carry it out if no driver will."""
+    def start(self, step: Step, rig: Device | None) -> None:
+        """Get ready the rig that will carry out the step's action; with none, carry it out."""
 
     def watch(self, columns: Sequence[str]) -> Values: ...
 
@@ -94,9 +94,9 @@ class Person:
         )
         return self._enter(prompt, step, [hold.column for hold in step.climate.holds] if step.climate else [])
 
-    def start(self, step: Step, *, by_hand: bool) -> None:
+    def start(self, step: Step, rig: Device | None) -> None:
         doing = describe(step)
-        if by_hand:
+        if rig is None:
             self._have_done(
                 "started",
                 Text(
@@ -104,7 +104,7 @@ class Person:
                     f"请对样品 {self._sample} 开始以下操作，达到规定条件后确认：{doing.zh}。",
                 ),
             )
-        elif step.action and step.action != self._set_up and any(is_fitted(*each) for each in step.action.settings):
+        elif step.action and step.action != self._set_up and rig.fitted(step.action):
             self._set_up = step.action
             prompt = Text(
                 f"Set the rig up for this, which it will start: {doing}.", f"请为以下自动操作做好设置：{doing.zh}。"
@@ -164,11 +164,6 @@ class Person:
         return {name: float(value) for name, value in given.items() if value is not None}
 
 
-def is_fitted(name: str, value: Setting) -> bool:
-    """Whether a setting is a matter of fixtures, which even an automatic rig leaves to a person."""
-    return isinstance(value, str | tuple) or name in ("radius_mm", "bar_mm", "weight_kg", "salt_pct", "ph")
-
-
 class StandIn:
     """Does at once what a person would be asked to, in the emulated world."""
 
@@ -190,8 +185,8 @@ class StandIn:
         self._world("set_climate", device.name, step.climate and step.climate.target)
         return {}
 
-    def start(self, step: Step, *, by_hand: bool) -> None:
-        self._world("act", self._channel, step.to_json(), by_hand)
+    def start(self, step: Step, rig: Device | None) -> None:
+        self._world("act", self._channel, step.to_json(), rig is None)
 
     def watch(self, columns: Sequence[str]) -> Values:
         values: Values = self._world("watch", self._channel, list(columns))

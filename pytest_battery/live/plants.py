@@ -8,7 +8,6 @@ from typing import Any
 
 from pytest_battery.live.emulators.plant import Drive
 from pytest_battery.live.interfaces import BmsReading, Clock
-from pytest_battery.live.operator import is_fitted
 from pytest_battery.model.equipment import ALARMS
 from pytest_battery.model.steps import Action
 from pytest_battery.sim import Battery, Supply
@@ -202,8 +201,8 @@ class Machine:
         self._running = False
         self.starts = 0
 
-    def load(self, berth: Berth, action: Action) -> None:
-        self._berth, self._fitted = berth, {name: value for name, value in action.settings if is_fitted(name, value)}
+    def load(self, berth: Berth, fitted: Mapping[str, Any]) -> None:
+        self._berth, self._fitted = berth, dict(fitted)
 
     def start(self, action: str, settings: Mapping[str, Any]) -> None:
         self._running, self.starts = True, self.starts + 1

@@ -127,8 +127,8 @@ class StepRun:
         elif cycler:
             self._instruments.stand_by(window_v(step, setting.product))
         if step.action:
-            setting.operator.start(step, by_hand=setting.used.by_hand(step))
             self.applied = setting.used.by_hand(step)
+            setting.operator.start(step, None if self.applied else setting.used.actor)
         if cycler and self._drive:
             self._arm(cycler, self._drive, before["voltage_v"])
         self._origin = self._clock.now() - progress.time_s

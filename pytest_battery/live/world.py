@@ -118,7 +118,7 @@ class World:
                 berth.battery.order(action.name)
             berth.change()
         elif action and device and not by_hand:
-            self.machines[device.name].load(berth, action)
+            self.machines[device.name].load(berth, device.fitted(action))
         else:
             berth.change(action=action)
 

@@ -78,6 +78,16 @@ def test_the_operator_can_end_a_step_by_calling_fire(seen_after_s, seconds):
     assert trace.end == (FIRE if seen_after_s < seconds else after(seconds))
 
 
+def test_what_no_register_carries_is_set_up_by_the_operator_before_the_plc_starts():
+    table = table_of("examples/module_abuse", source="emulated", channels__0__name="1")
+    action = Action("crush", "press", (("speed_mm_s", 5.0), ("radius_mm", 75.0), ("force_kn", 20.0)))
+    with lab(table, live=True) as bench:
+        seat = bench.seat(desk=FakeDesk(DONE))
+        with pytest.raises(RigFault, match=r"did not confirm: Set the rig up .*radius_mm = 75"):
+            seat.run(rest(0.1, action=action, destructive=True))
+        assert bench.world.machines["press"].starts == 0
+
+
 def test_an_order_that_the_bms_protocol_lacks_goes_to_the_operator():
     desk = FakeDesk(DONE)
     with lab(table_of("pack24"), live=True, product=PACK) as bench:

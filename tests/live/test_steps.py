@@ -121,6 +121,37 @@ def test_manual_equipment_is_worked_by_the_simulated_operator():
     assert trace.columns["force_kn"][-1] == pytest.approx(20, rel=0.01)
 
 
+def test_a_plc_can_be_a_low_pressure_chamber():
+    plc = table_of("lab2")["instruments"]["heater"] | {"equipment": "low_pressure", "range": {}}
+    plc["options"] |= {
+        "actions": {
+            "hold": {
+                "trigger": {"table": "coil", "address": 1, "release": 0},
+                "settings": {"pressure_kpa": {"address": 10, "scale": 0.1}},
+            }
+        },
+        "columns": {
+            "pressure_kpa": {"table": "input", "address": 0, "scale": 0.1},
+            "ambient_c": {"table": "input", "address": 1},
+        },
+        "heartbeat": {"address": 0, "timeout_s": 120},
+    }
+    step = rest(600, climate=Climate(25.0, 2.0, pressure_kpa=62.0, pressure_tolerance_kpa=2.0), settle_s=3600.0)
+    with lab(table_of("lab2", instruments__altitude=plc)) as bench:
+        seat = bench.seat()
+        assert seat.sound(step).columns["pressure_kpa"][-1] == pytest.approx(62)
+        seat.station.pause()
+        assert not bench.world.airs["altitude"].running()
+
+
+def test_one_cell_of_a_pack_is_charged_after_rewiring():
+    step = Step((End("voltage_v", ">=", 4.0),), "current", 200, cell=3, monitor=("cells",), destructive=True)
+    with lab(table_of("pack24")) as bench:
+        columns = bench.seat(PACK).sound(step).columns
+    assert columns["cell3_v"][-1] == pytest.approx(4.0, abs=0.02)
+    assert columns["cell2_v"][-1] < 3.4
+
+
 def test_a_pack_is_held_on_its_highest_cell():
     step = Step((End("current_a", "<=", 10.0),), "cccv", 200, 29.2, 3.6, monitor=("cells", "bms"))
     with lab(table_of("pack24")) as bench:
