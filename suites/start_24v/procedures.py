@@ -78,8 +78,8 @@ def cold_charge(dut: Dut, cycler: Cycler) -> list[Measurement]:
 
 
 def leave_40_percent(dut: Dut, cycler: Cycler, initial_ah: float) -> None:
-    """From full."""
-    cycler.discharge(amps=dut.i1, ah=0.6 * initial_ah, until=(*dut.empty, PROTECTION))
+    """From full. Being cut short is a deviation, since a fuller battery has an easier test."""
+    cycler.discharge(amps=dut.i1, ah=0.6 * initial_ah)
 
 
 def crank(dut: Dut, cycler: Cycler) -> Measurement:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pytest_battery import PROTECTION, Bms, Chamber, Criterion, Cycler, Dut, conforms, measured
+from pytest_battery import PROTECTION, Bms, Chamber, Criterion, Cycler, Dut, conforms, fact, measured
 
 from .procedures import CHARGER_V, CRANK, ROOM_C, TOLERANCE_C, clause, cold_charge, crank, limited_charge, starts
 
@@ -49,9 +49,9 @@ def endure(dut: Dut, cycler: Cycler, chamber: Chamber, charge: Callable[[Dut, Cy
     for number in cycler.cycles(CYCLES):
         if not large_cycle():
             return [measured("large cycles completed", number - 1).above(4)]
-    gives_an_hour()
+    last = fact("the last discharge lasted its hour", gives_an_hour())
     chamber.soak(-20, tolerance=TOLERANCE_C, hours=72)
-    return [measured("large cycles completed", CYCLES).above(4), *starts(crank(dut, cycler))]
+    return [measured("large cycles completed", CYCLES).above(4), last, *starts(crank(dut, cycler))]
 
 
 @clause(

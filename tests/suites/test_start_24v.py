@@ -61,7 +61,10 @@ LIMITS = {
     **{test: ["the battery warmed itself", *crank()] for test in COLD_CRANKS},
     **dict.fromkeys(RETENTIONS, RETAINED),
     "heat_erosion": [*(each for n in range(1, 6) for each in crank(f" in cycle {n}")), ("cycles passed", ">", 4)],
-    **{test: [("large cycles completed", ">", 4), *crank()] for test in ENDURANCES},
+    **{
+        test: [("large cycles completed", ">", 4), "the last discharge lasted its hour", *crank()]
+        for test in ENDURANCES
+    },
     "overcharge": ["the BMS stopped the charge", ("highest cell voltage", "<=", 3.75 + 0.2), *UNHARMED],
     "over_discharge": ["the BMS stopped the discharge", ("lowest cell voltage", ">=", 1.9 - 0.2), *UNHARMED],
     "over_temperature": [
@@ -125,6 +128,20 @@ def spoilt_crank(number=1):
     return [doctor(sag), doctor(cut)]
 
 
+def weary():
+    """Cuts the 166th discharge, which follows five times 33, and the crank; then one run shows both."""
+    discharges, cut = [], spoilt_crank()[1]["doctor"]
+
+    def alter(step, trace):
+        cut(step, trace)
+        if step.level < 0:
+            discharges.append(step)
+            if len(discharges) == 166:
+                trace.end = next(end for end in step.ends if end.quantity == "protection")
+
+    return {"doctor": alter}
+
+
 def never_cut(step, trace):
     if step.destructive:
         trace.columns["time_s"] = trace.columns["time_s"] * 5400 / trace.columns["time_s"][-1]
@@ -160,8 +177,8 @@ FAILURES = {
     **{test: [*spoilt_crank(), defects(heater=0.01)] for test in COLD_CRANKS},
     **{test: [*spoilt_crank(), defects(self_discharge=50), defects(ageing=50)] for test in RETENTIONS},
     "heat_erosion": [each for number in range(1, 6) for each in spoilt_crank(number)],
-    "cold_endurance": [*spoilt_crank(), defects(heater=0.01)],
-    "warm_endurance": [*spoilt_crank(), defects(capacity=0.2)],
+    "cold_endurance": [weary(), spoilt_crank()[0], defects(heater=0.01)],
+    "warm_endurance": [weary(), spoilt_crank()[0], defects(capacity=0.2)],
     "overcharge": [defects(bms_threshold=10), HARMED],
     "over_discharge": [
         {"ratings": bms(reserve_soc_pct=None), **defects(bms_threshold=2)},
