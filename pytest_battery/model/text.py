@@ -35,3 +35,9 @@ def duration(seconds: float) -> Text:
         if count >= least and (count >= 2 * least or abs(count - round(count)) < 1e-6):
             return Text(f"{count:.4g} {en}", f"{count:.4g} {zh}")
     return Text(f"{seconds:.4g} s", f"{seconds:.4g} 秒")
+
+
+def rough(seconds: float) -> Text:
+    """A span, no finer than an estimate deserves."""
+    size = 8640 if seconds >= 6 * 86400 else 360 if seconds >= 7200 else 60 if seconds >= 120 else 1
+    return duration(round(seconds / size) * size or seconds)
