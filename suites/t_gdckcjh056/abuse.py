@@ -30,7 +30,7 @@ NO_VOLTAGE_V = 0.05  # what counts as the 0 V that stops a crush
 def prepare(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     """How every safety and environmental test begins: 5.2.1 b), and the standard charge."""
     if dut.kind == "pack":
-        operator.do(protection_removed="Disconnect any active protection that was added; the pack's own board stays")
+        operator.do(only_own_board="Disconnect any active protection that was added; the pack's own board stays")
     rested = standard_charge(dut, cycler).rested
     # A battery that refuses the charge also ends it on a low current, and an empty one would survive anything.
     require(measured("voltage before the test", rested.last("voltage_v"), "V").above(dut.nominal_voltage_v))

@@ -190,4 +190,6 @@ def test_pack_high_current(dut: Dut, cycler: Cycler, chamber: Chamber, operator:
     note(measured("time at 30 I₁", drawn.seconds, "s"))
     if drawn.ended_by == "protection":
         note("The pack cut the current itself.")
+    elif drawn.seconds < 1:
+        note("The pack fell to its cut-off at once, so the current hardly flowed.")
     assert conforms(observe(operator, "melting", "deformation", hours=1).none_of("melting", "deformation"))
