@@ -43,6 +43,7 @@ def main(arguments: list[str]) -> int:
     name, *rest = [*SHORTHANDS.get(arguments[0], arguments[:1]), *arguments[1:]]
     command = [str(SCRIPTS / name), *rest]
     os.environ["PATH"] = f"{SCRIPTS}{os.pathsep}{os.environ.get('PATH', '')}"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip was told not to compile, so that only what is used ever is
     try:
         if os.name != "nt":
             os.execv(command[0], command)  # so that a signal reaches the run itself

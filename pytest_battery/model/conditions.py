@@ -15,6 +15,7 @@ from pytest_battery.model.text import Text, duration
 # What happened, and what was asked for.
 Fault = tuple[Text, Text]
 
+SELF_HEATED_K = 10.0
 TAPER_TOLERANCE = 0.1  # a cut-off current is small, and is caught between two readings
 _lowest, _highest = np.minimum.reduce, np.maximum.reduce  # twice as fast as the methods, and NaN gets through
 
@@ -50,9 +51,9 @@ def _faults(step: Step, trace: Trace) -> Iterator[Fault]:
         if hold.column not in trace.columns:
             title = column(hold.column)[0]
             yield Text(f"shows no {title}", f"没有{title.zh}数据"), _bounds(hold)
-        else:  # a sample under electrical abuse may heat its chamber, and that is not the rig's doing
-            abused = step.destructive and step.mode != "rest" and hold not in step.holds
-            yield from _held(hold, trace.columns[hold.column][first : first + 1 if abused else None])
+        else:
+            last = _last_undisturbed(step, trace.columns) if step.destructive and hold not in step.holds else None
+            yield from _held(hold, trace.columns[hold.column][first : None if last is None else max(last, first) + 1])
     yield from _ended(step, trace, first)
     if not trace.origin.get("summary"):
         checked = trace.origin.get("checked", ())
@@ -67,6 +68,14 @@ def _faults(step: Step, trace: Trace) -> Iterator[Fault]:
                 Text(f"was interrupted or delayed for {span}", f"中断或延迟了 {span.zh}"),
                 Text(f"no break (up to {most} is let pass)", f"连续进行（允许中断 {most.zh}）"),
             )
+
+
+def _last_undisturbed(step: Step, columns: Columns) -> int | None:
+    """An abused sample may heat its own chamber. That is not the rig's doing, and must not hide a fire as invalid."""
+    if step.climate and "temperature_c" in columns:
+        hot = ~(columns["temperature_c"] <= step.climate.temperature_c + SELF_HEATED_K)
+        return int(hot.argmax()) - 1 if hot.any() else None
+    return 0 if step.mode != "rest" else None
 
 
 def _bounds(hold: Hold) -> Text:

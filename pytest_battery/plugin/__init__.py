@@ -21,7 +21,8 @@ def pytest_load_initial_conftests(parser: pytest.Parser) -> Generator[None]:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config: pytest.Config) -> None:
-    if getattr(config.option, "tx", None) and config.option.dist == "no" and _suite_folders(config):
+    is_controller = getattr(config.option, "tx", None) and not hasattr(config, "workerinput")
+    if is_controller and config.option.dist == "no" and _suite_folders(config):
         config.option.dist = "load"  # without a mode, xdist would ignore --tx and run everything on this PC
 
 

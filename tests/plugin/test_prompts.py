@@ -1,0 +1,63 @@
+"""The operator's answers: from a file, through the record and at the terminal."""
+
+import os
+import select
+
+import pytest
+
+from pytest_battery.model.errors import InputError
+from pytest_battery.record.workspace import Workspace
+
+ASKED = ("--ask-operator", "--clause=4.4")
+SHORT = "short_circuit", "S003"
+
+
+def test_no_answer_never_means_no_fire(project):
+    # Nor does an answer that names no clause.
+    (project.folder / "a.toml").write_text('[[answers]]\nsample = "S003"\nfire = false\nexplosion = false\n', "utf-8")
+    ran = project.run(*ASKED, "--prompt-timeout=0.2", "--answers=a.toml")
+    assert (ran.code, ran.outcomes[SHORT]) == (1, "invalid")
+    assert "nobody answered" in ran.output
+
+    answers = '[[answers]]\nsample = "S003"\nclause = "4.4"\nfire = true\nexplosion = false\n'
+    (project.folder / "a.toml").write_text(answers, "utf-16")
+    ran = project.run(*ASKED, "--answers=a.toml", "--resume")
+    assert ran.outcomes[SHORT] == "fail"
+    assert len([each for each in project.entries("step") if "short_circuit" in each.text]) == 1
+
+
+def test_a_worker_is_answered_through_the_record(project):
+    process = project.start(*ASKED, "-n", "1")
+
+    def answer(journal):
+        workspace = Workspace(journal)
+        for prompt in workspace.prompts():
+            with pytest.raises(InputError, match="explosion: needs an answer"):
+                workspace.answer(prompt.id, {"fire": False}, "tester")
+            workspace.answer(prompt.id, {"fire": False, "explosion": False}, "tester")
+            return prompt
+
+    assert project.wait_for(answer)[1:4] == ("spec", "S003", "4.4")
+    assert project.ended(process).outcomes[SHORT] == "pass"
+    assert [each.body["by"] for each in project.entries("event") if each.body["name"] == "prompt"] == ["tester"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+def test_the_terminal_asks_until_it_has_a_plain_answer(project):
+    ours, theirs = os.openpty()
+    process = project.start(*ASKED, stdin=theirs, stdout=theirs, stderr=theirs, env=os.environ | {"LC_ALL": "C.UTF-8"})
+
+    def expect(words):
+        seen = b""
+        while words not in seen:
+            assert select.select([ours], [], [], 60)[0], seen
+            seen += os.read(ours, 4096)
+
+    for question, typed in ((b"fire [y/n]: ", "\n"), (b"fire [y/n]: ", "否\n"), (b"explosion [y/n]: ", "y\n")):
+        expect(question)
+        os.write(ours, typed.encode())
+    expect(b"verdict: fail")
+    ran = project.ended(process)
+    assert [each["met"] for each in ran.verdict["results"][0]["criteria"]] == [True, False]
+    os.close(ours)
+    os.close(theirs)
