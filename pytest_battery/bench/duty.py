@@ -12,6 +12,7 @@ from pytest_battery.bench.measurement import Measurement
 from pytest_battery.bench.operator import Operator
 from pytest_battery.model.criteria import Criterion, curve, fact, measured
 from pytest_battery.model.quantity import ratio
+from pytest_battery.model.steps import PROTECTION
 from pytest_battery.model.text import Text
 
 _THROUGHPUT = Text("discharged energy over initial energy", "总放电能量与初始能量的比值")
@@ -55,6 +56,7 @@ class Duty:
         pending: Sequence[tuple[float, float]] = ()
         while True:
             ends = [*(dut.full if way > 0 else dut.empty)] if pending else [*dut.full, *dut.empty]
+            ends.append(PROTECTION)  # a battery that refuses the duty is at fault, and the rig is not
             if soc_pct is not None:
                 ends.append((rises_to if way > 0 else falls_to)("ah", way * (soc_pct / 100 * dut.i1 - moved_ah)))
             step = self._cycler.pulses(pending or table, until=ends, repeats=1 if pending else None)

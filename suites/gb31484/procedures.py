@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Final
 
-from pytest_battery import Cycle, Cycler, Dut, Measurement, Product, measured, note, percent
+from pytest_battery import PROTECTION, Cycle, Cycler, Dut, Measurement, Product, measured, note, percent
 
 LARGER_THAN_A_CELL: Final = ("module", "pack", "system")
 VEHICLES = ("hybrid_car", "hybrid_bus", "electric_car", "electric_bus", "plug_in_car", "plug_in_bus")
@@ -66,10 +66,10 @@ def power(dut: Dut, cycler: Cycler) -> float:
     adjust_soc(dut, cycler, 50)
     cycler.rest(minutes=30)
     amps = dut.declared("max_pulse_current_a") or dut.max_discharge_current_a
-    pulse = cycler.discharge(amps=amps, seconds=5, until=dut.empty)
+    pulse = cycler.discharge(amps=amps, seconds=5, until=(*dut.empty, PROTECTION))
     discharge(dut, cycler)
     if pulse.ended_by != "time_s":
-        note("The cut-off was reached within the 5 s, so the power counts as zero.")
+        note("The pulse was not held for 5 s, so the power counts as zero.")
         return 0.0
     return -pulse.last("current_a") * pulse.last("voltage_v")
 

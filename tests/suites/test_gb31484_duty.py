@@ -134,6 +134,12 @@ def test_a_battery_that_cannot_carry_the_pulses_fails_at_once(test):
     assert len(pulsed(run)) <= 2
 
 
+def test_a_battery_whose_protection_refuses_the_duty_fails():
+    bms = {"cell_overvoltage_v": 4.3, "cell_undervoltage_v": 2.5, "overcurrent_a": 30}
+    run = rehearse(SUITE, "hybrid_car", product="hybrid", ratings={"bms": bms})
+    assert (run.outcome, run.unmet) == ("fail", {RUNS, POWER, THROUGHPUT})
+
+
 def test_a_maintenance_that_is_not_done_gives_no_verdict():
     run = rehearse(SUITE, "electric_car", defects={"ageing": 60}, answers={"maintenance": False})
     assert run.outcome == "invalid"
