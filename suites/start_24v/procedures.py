@@ -5,6 +5,7 @@ from functools import partial
 import pytest_battery
 from pytest_battery import (
     PROTECTION,
+    Bms,
     Chamber,
     Criterion,
     Cycler,
@@ -67,13 +68,14 @@ def standard_charge(dut: Dut, cycler: Cycler, chamber: Chamber) -> Measurement:
     return charge
 
 
-def cold_charge(dut: Dut, cycler: Cycler) -> list[Measurement]:
+def cold_charge(dut: Dut, cycler: Cycler, bms: Bms) -> list[Measurement]:
     """One charge in two steps, since the small current of a heater alone must not pass for the end of the charge.
 
     There is no second step if the battery never gets warm enough to be charged.
     """
     warm = rises_to("bms_min_c", COLDEST_CHARGE_C + 2)
-    warming = cycler.charge(amps=0.5 * dut.i1, hold_v=CHARGER_V, until=(warm, *dut.full), hours=WARMING_H)
+    with bms.watched():
+        warming = cycler.charge(amps=0.5 * dut.i1, hold_v=CHARGER_V, until=(warm, *dut.full), hours=WARMING_H)
     return [warming] if warming.ended_by == "time_s" else [warming, limited_charge(dut, cycler)]
 
 

@@ -108,7 +108,7 @@ def test_heated_charge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, ini
     leave_40_percent(dut, cycler, initial_ah)
     chamber.soak(-20, tolerance=1, hours=24)
     with bms.watched():
-        steps = cold_charge(dut, cycler)
+        steps = cold_charge(dut, cycler, bms)
     cycler.rest(hours=1)
 
     coldest, hottest, cells_a, charger_a = (

@@ -65,7 +65,8 @@ def cold_crank(
         leave_40_percent(dut, cycler, to_40_percent_of)
     chamber.soak(celsius, tolerance=TOLERANCE_C, hours=24)
     bms.heat()
-    heating = cycler.rest(until=rises_to("bms_min_c", dut.bms.start_heat_off_c), hours=WARMING_H)
+    with bms.watched():
+        heating = cycler.rest(until=rises_to("bms_min_c", dut.bms.start_heat_off_c), hours=WARMING_H)
     note(measured("heating time", heating.seconds / 60, "min"))
     return [fact("the battery warmed itself", heating.ended_by == "bms_min_c"), *starts(crank(dut, cycler))]
 

@@ -1,6 +1,7 @@
 """6.8 Heat erosion and cycle endurance."""
 
 from collections.abc import Callable
+from functools import partial
 
 from pytest_battery import PROTECTION, Bms, Chamber, Criterion, Cycler, Dut, conforms, fact, measured
 
@@ -67,7 +68,7 @@ def test_cold_endurance(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms) ->
     bms.running_state()
     chamber.soak(-20, tolerance=TOLERANCE_C)
 
-    assert conforms(endure(dut, cycler, chamber, cold_charge))
+    assert conforms(endure(dut, cycler, chamber, partial(cold_charge, bms=bms)))
 
 
 @clause(
