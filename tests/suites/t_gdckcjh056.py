@@ -14,3 +14,11 @@ def run(test, design=None, **changes):
 
 
 passing = cache(run)
+
+# These take seconds, so each is run once, on a battery that ages too fast. Its steps and limits are the same.
+WORN_BY = {"cell_life_energy": 8, "pack_life_energy": 8, "pack_duty_energy": 300, "pack_duty_power": 300}
+
+
+@cache
+def usual(test):
+    return run(test, defects={"ageing": WORN_BY[test]}) if test in WORN_BY else passing(test)

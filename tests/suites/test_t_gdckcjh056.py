@@ -1,9 +1,11 @@
 """Every criterion of T/GDCKCJH 056: its limit as the text prints it, and a battery that fails it."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.harness import assert_limits, suite_and_lot
-from tests.suites.t_gdckcjh056 import SUITE, passing, run
+from tests.suites.t_gdckcjh056 import SUITE, WORN_BY, passing, run, usual
 
 UNBURNT = ["no fire", "no explosion"]
 RUPTURE = "no rupture other than at the vent"
@@ -71,7 +73,6 @@ PACK_OCV = between("open-circuit voltage", 17.5, 30.1)
 PACK_SIZE = deviations(1, "length", "width", "height")
 OCV_OUT = [{"ratings": {"ocv_min_v": 40.0}}, {"ratings": {"ocv_max_v": 3.0}}]
 BUILD_OUT = [bad(size=1.05, mass=1.05) | flawed("polarity", "marking"), bad(size=0.95, mass=0.95)]
-UNPROTECTED = {"ratings": {"bms": None}}
 CUTS_EARLY = {"ratings": {"bms": {"cell_overvoltage_v": 4.28, "cell_undervoltage_v": 3.0}}}
 BURNT = flawed("fire", "explosion")
 RUINED = flawed("fire", "explosion", "leak", "rupture", "deformation", "crack", "loosening", "damage", "looks_sound")
@@ -90,7 +91,7 @@ ABUSED_PACK = (
     [RUINED, *OCV_OUT],
 )
 
-# For each test: its criteria, and changes that between them fail every one.
+# For each test: its criteria, and changes that between them (and with `WORN_BY`) fail every one.
 CLAUSES = {
     "cell_build": ([*POLARITY, *deviations(0.2, "diameter", "height"), *deviations(2, "mass")], BUILD_OUT),
     "cell_voltage": (between("open-circuit voltage", 2.5, 4.25), OCV_OUT),
@@ -111,7 +112,7 @@ CLAUSES = {
     "cell_hot": (HOT, [bad(ageing=300, coulombic_loss=100)]),
     "cell_retention_room": (stored(95), LEAKY),
     "cell_retention_hot": (stored(95), LEAKY),
-    "cell_life_energy": (life((500, 80), (800, 70)), [bad(ageing=8)]),
+    "cell_life_energy": (life((500, 80), (800, 70)), []),
     "cell_life_power": (life((500, 80)), []),  # failing it is going on to the second limit; see below
     "pack_initial": INITIAL,
     "pack_initial_range": (
@@ -128,10 +129,10 @@ CLAUSES = {
     "pack_hot": (HOT, [bad(ageing=300, coulombic_loss=100)]),
     "pack_retention_room": (stored(92), LEAKY),
     "pack_retention_hot": (stored(92), LEAKY),
-    "pack_life_energy": (life((400, 85), (600, 80)), [bad(ageing=8)]),
+    "pack_life_energy": (life((400, 85), (600, 80)), []),
     "pack_life_power": (life((400, 85)), []),
-    "pack_duty_energy": (duty(("energy", 90)), [bad(ageing=300), bad(resistance=20) | UNPROTECTED]),
-    "pack_duty_power": (duty(("capacity", 90), ("power", 85)), [bad(ageing=300), bad(resistance=15) | UNPROTECTED]),
+    "pack_duty_energy": (duty(("energy", 90)), [bad(resistance=20)]),
+    "pack_duty_power": (duty(("capacity", 90), ("power", 85)), [bad(resistance=15)]),
     "pack_storage": ([("charge recovery", ">=", 85), ("discharge recovery", ">=", 85)], [bad(ageing=50)]),
     "cell_short_circuit": (UNBURNT, [BURNT, bad(thermal_stability=0.3)]),
     "cell_overcharge": (UNBURNT, [BURNT, bad(thermal_stability=0.1)]),
@@ -195,16 +196,20 @@ def test_every_clause_is_tried_here():
 
 @pytest.mark.parametrize("test", CLAUSES)
 def test_limits_are_the_printed_ones(test):
-    assert passing(test).outcome == "pass", passing(test).deviations
-    assert_limits(passing(test), CLAUSES[test][0])
-    assert passing(test).untranslated() == []
+    result, found = usual(test), usual(test).result.findings
+    others_met = replace(found, criteria=[replace(each, met=True) for each in found.criteria])
+
+    assert result.outcome == ("fail" if test in WORN_BY else "pass"), result.deviations
+    assert_limits(replace(result, result=replace(result.result, findings=others_met)), CLAUSES[test][0])
+    assert result.untranslated() == []
 
 
-@pytest.mark.parametrize("test", [test for test, (_, changes) in CLAUSES.items() if changes])
+@pytest.mark.parametrize("test", [test for test, (_, changes) in CLAUSES.items() if changes or test in WORN_BY])
 def test_every_criterion_can_fail(test):
     criteria, changes = CLAUSES[test]
+    results = [run(test, **change) for change in changes] + ([usual(test)] if test in WORN_BY else [])
 
-    assert set().union(*(failed(run(test, **change)) for change in changes)) == keys(criteria)
+    assert set().union(*map(failed, results)) == keys(criteria)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from pytest_battery.model.allocation import allocate
 from suites.t_gdckcjh056 import tables
 from suites.t_gdckcjh056.body import to_hundredths
 from tests.harness import suite_and_lot
-from tests.suites.t_gdckcjh056 import SUITE, passing, run
+from tests.suites.t_gdckcjh056 import SUITE, passing, run, usual
 
 I1 = {"cell": {"energy": 5, "power": 10}, "pack": {"energy": 20, "power": 10}}
 EMPTIED = ["25 °C 300", "+0.2", "30", "-0.2", "30"]
@@ -19,11 +19,11 @@ FILLED = ["25 °C 300", "-0.2", "30", "+0.2", "30"]
 CAPACITY = ["-0.5", "30", *FILLED, "30", "-0.5"]
 
 
-def sequence(test):
+def sequence(test, result=None):
     """Currents as signed multiples of I₁, rests in minutes, and soaks with their temperature."""
     i1 = I1[test.split("_")[0]]["power" if test.endswith(("_power", "salt_spray")) else "energy"]
     words = []
-    for step in (each.step for each in passing(test).steps):
+    for step in (each.step for each in (result or usual(test)).steps):
         if step.mode != "rest":
             words.append("table" if step.table else f"{step.level / i1:+g}")
         elif step.seconds:
@@ -77,7 +77,9 @@ def test_steps_follow_the_text(test):
 
 
 def test_duty_days():
-    energy = [word for word in sequence("pack_duty_energy") if word != "table"][len(PACK_INITIAL) :]
+    # One big cycle fills a day while the pack has most of its capacity.
+    ageing = run("pack_duty_energy", defects={"ageing": 50})
+    energy = [word for word in sequence("pack_duty_energy", ageing) if word != "table"][len(PACK_INITIAL) :]
     assert energy[: 6 * 7 + len(CAPACITY)] == [*6 * [*EMPTIED, "30", "120"], *CAPACITY]
 
     peak_power = [*FILLED, "30", "-1", "30", "-15", "-1"]
@@ -113,7 +115,7 @@ def test_the_makers_rest_and_current_count_within_the_texts_bounds():
 
 @pytest.mark.parametrize(("test", "first", "last"), [("cell_life_energy", 500, 800), ("pack_life_energy", 400, 600)])
 def test_interim_results(test, first, last):
-    curves = {each.title: list(each.x.values) for each in passing(test).result.findings.curves}
+    curves = {each.title: list(each.x.values) for each in usual(test).result.findings.curves}
 
     for cycle in (first, last):
         assert curves[f"retention and efficiency up to cycle {cycle}"] == [1, *range(50, cycle + 1, 50)]
