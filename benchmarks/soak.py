@@ -38,6 +38,7 @@ CELL = Product(
 
 class SavingDesk:
     last_ended_at: float | None = None
+    cycle: int | None = None
 
     def __init__(self, journal: Journal, sample: str) -> None:
         self._journal, self._place = journal, Place("soak", sample)

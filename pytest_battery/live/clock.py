@@ -120,10 +120,12 @@ class MemberClock:
 
     def __init__(self, member: str, ask: Callable[..., float]) -> None:
         self._member, self._ask = member, ask
+        self._known = False  # a process that never works must not speak for the one that does
         self._now: float | None = None  # a working member knows the time, which cannot move without it
 
     def now(self) -> float:
         if self._now is None:
+            self._known = True
             self._now = self._ask("join", self._member)
         return self._now
 
@@ -135,4 +137,5 @@ class MemberClock:
 
     def leave(self, back_within_s: float = 0.0) -> None:
         self._now = None
-        self._ask("leave", self._member, back_within_s)
+        if self._known:
+            self._ask("leave", self._member, back_within_s)

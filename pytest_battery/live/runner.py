@@ -112,6 +112,8 @@ class StepRun:
 
     def _start(self) -> None:
         setting, step, progress, cycler = self._setting, self._step, self._progress, self._instruments.cycler
+        if self._instruments.actuator:  # never confirmed stopped; reading it would feed its watchdog
+            self._make_safe(stay_ready=True)
         before = self._senses.read(self._row_s, anew=True)
         self._senses.check(before)
         progress.declared |= {*setting.used.stated}

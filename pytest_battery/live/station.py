@@ -107,7 +107,8 @@ class LiveStation:
         if not self._closed:
             self._closed = True
             self.pause()
-            self._instruments.host("place", self.channel, None)
+            if self._world:  # a real sample stays where it is until the operator mounts the next
+                self._instruments.host("place", self.channel, None)
 
     def _means(self, step: Step) -> Means:
         if step not in self._known:
