@@ -49,7 +49,8 @@ def run(options: argparse.Namespace) -> int:
     if options.pdf:
         _save(output / "report.pdf", pdf.pdf_report(document, language))
     if options.allure:
-        title = f"{say(document.subtitle, language)} {say(document.mark, language)}".strip()
+        parts = document.subtitle, document.verdict.text, document.mark
+        title = " · ".join(say(part, language) for part in parts if part)
         page = allure_page.allure_page(
             allure_page.find_allure(), output / "allure-results", title, language, options.history
         )

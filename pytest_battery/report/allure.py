@@ -16,7 +16,7 @@ from allure_commons.logger import AllureFileLogger
 
 from pytest_battery.model.allocation import Job
 from pytest_battery.model.results import Result
-from pytest_battery.model.text import Language, Text, duration, say
+from pytest_battery.model.text import Language, Text, say
 from pytest_battery.record.reader import Attempt, Record
 from pytest_battery.report import words
 from pytest_battery.report.chart import escape
@@ -68,7 +68,7 @@ class _Writer:
 
     def write(self, job: Job, attempts: list[Attempt]) -> None:
         suite, clause = self._record.suites[job.standard], self._record.clause(job)
-        title = self._say(fill("{} {}", "{} {}", clause.clause, clause.title))
+        title = self._say(fill("{} {}", "{}　{}", clause.clause, clause.title))
         path = [suite.standard.number, self._say(suite.standard.group(clause.clause)), title]
         name = f"{title}: {self._say(words.whose(job))}" + ("" if job.sample else f" {job.product}")
         start = 0
@@ -99,6 +99,8 @@ class _Writer:
             )
             if result.outcome == "reported":
                 item.labels.append(model2.Label("tag", self._say(Text("reported, no limit", "仅报告，无限值"))))
+            if any(each.marginal for each in result.findings.criteria):
+                item.labels.append(model2.Label("tag", self._say(words.MARGINAL)))
             if standing:  # the journal's steps are those of all goes together
                 self._add_steps(item, result)
             self._logger.report_result(item)
@@ -152,9 +154,10 @@ class _Writer:
             steps = self._steps(course, course.items, 0)
             if course.unlisted:
                 more = fill("and {} more steps in the journal", "另有 {} 步，见记录", course.unlisted)
-                steps.append(model2.TestStepResult(name=self._say(more), status="unknown"))
+                steps.append(self._step(more, "unknown"))
             if scope != job.scope and steps:
-                steps = [self._group(fill("Shared procedure: {}", "共用试验步骤：{}", scope), steps)]
+                name = fill("Shared procedure: {}", "共用试验步骤：{}", scope)
+                steps = [self._group(name, steps, course.ended_at - course.started_at)]
             item.steps += steps
         self._plotted[job[:2]] += 1
         if result.outcome == "pass" and self._plotted[job[:2]] > PLOTTED:
@@ -173,11 +176,10 @@ class _Writer:
         for item in items:
             if isinstance(item, int):
                 name, deviated = course.kinds[item]
-                if place in course.totals:
-                    ah, wh, seconds = course.totals[place]
-                    totals = words.number(ah), words.number(wh), duration(seconds)
-                    name = fill("{}: {} Ah, {} Wh in {}", "{}：{} Ah，{} Wh，历时 {}", name, *totals)
-                steps.append(model2.TestStepResult(name=self._say(name), status="broken" if deviated else "passed"))
+                seconds, *moved = course.first[place] if place is not None and place < len(course.first) else (None,)
+                if moved:
+                    name = fill("{}: {} Ah, {} Wh", "{}：{} Ah，{} Wh", name, *map(words.number, moved))
+                steps.append(self._step(name, "broken" if deviated else "passed", seconds))
             elif place is not None and item.steps <= SPELT_OUT:
                 steps += self._steps(course, item.block * item.times, place)
             else:
@@ -187,9 +189,15 @@ class _Writer:
                 place += 1 if isinstance(item, int) else item.steps
         return steps
 
-    def _group(self, name: Text, steps: list[Any]) -> Any:
-        status = "broken" if any(step.status == "broken" for step in steps) else "passed"
-        return model2.TestStepResult(name=self._say(name), status=status, steps=steps)
+    def _group(self, name: Text, steps: list[Any], seconds: float | None = None) -> Any:
+        group = self._step(name, "broken" if any(step.status == "broken" for step in steps) else "passed", seconds)
+        group.steps = steps
+        return group
+
+    def _step(self, name: Text, status: str, seconds: float | None = None) -> Any:
+        """Allure shows only how long a step took. That is on the rig's clock, which need not be this computer's."""
+        times = {} if seconds is None else {"start": 1, "stop": 1 + round(1000 * seconds)}
+        return model2.TestStepResult(name=self._say(name), status=status, **times)
 
 
 def _identity(*parts: object) -> str:

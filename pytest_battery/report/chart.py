@@ -60,7 +60,7 @@ def line_chart(
     top = _legend(parts, lines, colours, 26 if title else 4, width) + 8
     second = any(each.right for each in lines) or any(each.right for each in limits)
     left, right, bottom = 62, width - (62 if second else 20), max(height - 40, top + 80)
-    x_axis = _Axis([x for x, _ in series], left, right, max(2, (right - left) // 80), snug=True)
+    x_axis = _Axis([x for x, _ in series], left, right, max(2, (right - left) // 62), snug=True)
     y_axes = {}
     for side in (False, True) if second else (False,):
         values = [y for line, (_, y) in zip(lines, series, strict=True) if line.right == side]
@@ -132,7 +132,8 @@ class _Axis:
         if high - low <= max(abs(high) * 1e-9, 1e-12):
             low, high = low - (abs(low) * 0.01 or 1), high + (abs(high) * 0.01 or 1)
         air = 0 if snug else (high - low) * 0.03
-        marks = ticks(low - air if low else low, high + air, about)
+        from_zero = -air / 20 <= low <= air  # noise about zero earns no negative half
+        marks = ticks(0 if from_zero else low - air, high + air, about)
         self._low, self._high = (low, high) if snug else (marks[0], marks[-1])
         self._start, self._end = start, end
         decimals = max(0, -math.floor(math.log10(marks[1] - marks[0]) + 1e-6))

@@ -56,7 +56,7 @@ def details(facts: Facts) -> Iterator[Block]:
     drawn: set[tuple[str, str, str]] = set()
     for item in shown:
         standard = f"{item.suite.standard.number}, " if len(facts.record.suites) > 1 else ""
-        title = fill("{}{} {}", "{}{} {}", standard, item.clause.clause, item.title)
+        title = fill("{}{} {}", "{}{}　{}", standard, item.clause.clause, item.title)
         yield Heading(title, 2, item.anchor, _badge(facts, item))
         yield Paragraph(_byline(facts, item), "small")
         figures = _figures(facts, item, drawn)  # first, since it reads the steps that the notes tell of too

@@ -41,8 +41,7 @@ class Course:
     kinds: list[Kind] = field(default_factory=list)
     items: list[Repeat | int] = field(default_factory=list)
     unlisted: int = 0
-    # Ah, Wh and seconds of each charge and discharge among the first steps, by its place from 0.
-    totals: dict[int, tuple[float, float, float]] = field(default_factory=dict)
+    first: list[tuple[float, ...]] = field(default_factory=list)  # steps' seconds, and Ah and Wh where they drive
     started_at: float = 0.0  # on the rig's clock
     ended_at: float = 0.0
     declared: set[str] = field(default_factory=set)
@@ -64,9 +63,9 @@ def follow(steps: Iterable[StoredStep]) -> Course:
         step, more = stored.step, stored.more
         if not course.steps:
             course.started_at = stored.started_at
-        if course.steps < MOST_ITEMS and step.mode not in ("rest", "table"):
-            ah, wh = stored.totals[step.level < 0 :: 2]
-            course.totals[course.steps] = ah, wh, stored.duration_s
+        if course.steps < MOST_ITEMS:
+            moved = () if step.mode in ("rest", "table") else stored.totals[step.level < 0 :: 2]
+            course.first.append((stored.duration_s, *moved))
         course.steps += 1
         course.ended_at = stored.ended_at
         course.declared.update(more.get("declared", ()))

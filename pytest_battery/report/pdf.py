@@ -17,6 +17,7 @@ from pytest_battery.report.document import Document, Figure, Photo, Table
 
 # All but these letters are tried in the fonts before they are used.
 _UNSURE = re.compile("[^\n -~°±·×—–−≤≥…“”（），：；、。《》]")
+_BLANK = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="6"><path d="M0 0H9V6H0Z" fill="#eee"/></svg>'
 
 
 def pdf_report(document: Document, language: Language) -> bytes:
@@ -26,18 +27,22 @@ def pdf_report(document: Document, language: Language) -> bytes:
     except ImportError:
         raise InputError('--pdf: Typst and its fonts are missing; run pip install "pytest-battery[pdf]"') from None
 
-    def typeset(source: Path | bytes) -> bytes:
-        options: dict[str, Any] = {"font_paths": [str(sans_path().parent)], "ignore_system_fonts": True}
-        # PDF/A makes a missing glyph an error. Tags take most of the time and memory of a long table.
-        made: bytes = typst.compile(source, pdf_standards=["a-2b"], pdf_tags=False, **options)  # type: ignore[arg-type,call-overload,unused-ignore]
+    # PDF/A makes a missing glyph an error. Tags would take most of the time and memory of a long table.
+    options: dict[str, Any] = {"pdf_standards": ["a-2b"], "pdf_tags": False, "ignore_system_fonts": True}
+
+    def typeset(source: bytes) -> bytes:
+        made: bytes = typst.compile(source, root=folder, font_paths=[sans_path().parent], **options)  # type: ignore[type-var]
         return made
 
-    def printable(letters: str) -> bool:
+    def accepted(source: str) -> bool:
         try:
-            typeset(f'#set text(font: "Noto Sans SC")\n#"{" ".join(letters)}"'.encode())
+            typeset(source.encode())
         except typst.TypstError:
             return False
         return True
+
+    def printable(letters: str) -> bool:
+        return accepted(f'#set text(font: "Noto Sans SC")\n#"{" ".join(letters)}"')
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -50,9 +55,10 @@ def pdf_report(document: Document, language: Language) -> bytes:
         (folder / "report.json").write_text(data.translate(lacking), encoding="utf-8")
         for path, picture in pictures.items():
             (folder / path).write_bytes(picture.translate(lacking).encode() if isinstance(picture, str) else picture)
-        (folder / "report.typ").write_bytes((files(__package__) / "report.typ").read_bytes())
+            if isinstance(picture, bytes) and not accepted(f'#image("{path}")'):  # a damaged photo stops no report
+                (folder / path).write_text(_BLANK, encoding="utf-8")
         try:
-            return typeset(folder / "report.typ")
+            return typeset((files(__package__) / "report.typ").read_bytes())
         except typst.TypstError as error:
             raise InputError(f"--pdf: the report cannot be set ({error}); print report.html instead") from None
 
@@ -69,7 +75,7 @@ def _plain(value: Any, language: Language, pictures: dict[str, str | bytes]) -> 
     if isinstance(value, str):
         return say(value, language)
     if isinstance(value, Figure | Photo):
-        name = f"{len(pictures)}.{value.format if isinstance(value, Photo) else 'svg'}"
+        name = f"picture{len(pictures)}"  # Typst tells the format from the content
         pictures[name] = value.data if isinstance(value, Photo) else value.svg(language, 400, 250)
         return {"title": say(value.title, language), "file": name}
     if is_dataclass(value):

@@ -110,15 +110,15 @@ def _accuracy(facts: Facts) -> Iterator[Block]:
 
 
 def files(facts: Facts) -> Iterator[Block]:
-    users: dict[tuple[str, str], list[str]] = {}
+    users: dict[tuple[str, str, str], list[str]] = {}
     for entry in facts.record.entries("event"):
-        body = entry.body
-        if "file" in body and "sha256" in body:
-            users.setdefault((body["file"], body["sha256"]), []).append(entry.sample)
+        if (body := entry.body)["name"] == "file":
+            users.setdefault((body["file"], "\n".join(body["warnings"]), body["sha256"]), []).append(entry.sample)
     if users:
         yield Heading(Text("Source files", "原始数据文件"), anchor="files")
         rows: list[list[Cell | str]] = [
-            [words.listed(samples), name, Cell(digest, "code")] for (name, digest), samples in users.items()
+            [words.listed(samples), Cell(name, note=warnings), Cell(digest, "code")]
+            for (name, warnings, digest), samples in users.items()
         ]
         yield Table([words.SAMPLE, Text("File", "文件"), "SHA-256"], "sws", rows)
 

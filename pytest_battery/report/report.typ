@@ -81,6 +81,7 @@
     else if it.head.at(column).len() > 12 { 19mm } else { auto }
   }
   set text(8pt)
+  show: block.with(breakable: it.rows.len() > 12 or it.layout.first() != "w")
   table(
     columns: letters.enumerate().map(width),
     align: (x, y) => (if letters.at(x) == "n" { right } else { left }) + (if y == 0 { bottom } else { top }),

@@ -92,7 +92,8 @@ def _particulars(facts: Facts) -> Iterator[tuple[str, str]]:
         for name, product in suite.lot.products.items()
     ]
     yield words.PRODUCT, told(named) if len(named) <= 4 else words.listed((name for name, _ in named), 4)
-    yield Text("Samples", "样品编号"), words.listed((sample.id for suite in suites for sample in suite.lot.samples), 6)
+    tested = (result.job.label for result in facts.record.results if result.job.sample and result.outcome != "not_run")
+    yield Text("Samples tested", "受检样品"), words.listed(tested, 6) or words.NOTHING
     yield Text("Received", "收样日期"), told([each.received] for each in parties)
     yield Text("Sampling", "抽样情况"), told([each.sampling] for each in parties)
     standards = (suite.standard for suite in suites)
@@ -121,7 +122,9 @@ def _dates(facts: Facts) -> Text:
         span = _span(min(trail.started_at for trail in dated), max(trail.ended_at for trail in dated))
         return fill("{}, by the files' own clock; judged {}", "{}（据数据文件的时间）；判定于 {}", span, run)
     longest = max(sum(t.ended_at - t.started_at for _, t in facts.trails(result)) for result in record.results)
-    return fill("{}; the longest test stands for {}", "{}；最长的一项相当于 {}", run, duration(longest))
+    return fill(
+        "{}; in virtual time the longest test took {}", "{}；按虚拟时间计，最长的一项历时 {}", run, duration(longest)
+    )
 
 
 def _span(first: float, last: float) -> Text:
