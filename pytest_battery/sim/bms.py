@@ -20,7 +20,7 @@ _STOPS_DISCHARGE = _STOPS_BOTH | _BIT["undervoltage"]
 _OVERCURRENT_DELAY_S = 1.0
 _SHORT_CIRCUIT_DELAY_S = 0.001
 _PAST = 0.05  # a threshold in °C or % is acted on once the reading is this far beyond it
-_KEPT = ("testing", "bypassed", "forced_until", "self_heating", "charger_heating", "alarms")
+_KEPT = ("testing", "bypassed", "forced_until", "self_heating", "charger_heating", "alarms", "overloaded_at")
 
 
 class Sensors:
@@ -68,7 +68,7 @@ class Bms:
         self.testing = self.bypassed = self.self_heating = self.charger_heating = False
         self.forced_until = 0.0
         self.alarms = 0
-        self._trip: tuple[float, int] | None = None  # when an overload will be cut, and its alarm
+        self.overloaded_at: float | None = None  # the delay runs on from one pulse or step to the next
         self.stops_charge = self.stops_discharge = False
         self.heater_a = 0.0
         self.watches: list[Watch] = []
@@ -86,7 +86,6 @@ class Bms:
 
     def connect(self, direction: int) -> None:
         """A new load or charger releases the protections that it cures."""
-        self._trip = None
         if direction:
             self.alarms &= ~(_OVERLOAD | _BIT["undervoltage" if direction > 0 else "overvoltage"])
         self.stops_charge = self.stops_discharge = False
@@ -160,18 +159,18 @@ class Bms:
 
     def _overload(self, point: Point, clock: float, shorted: bool) -> None:
         amps, most_a = abs(point.current_a), (self._settings.overcurrent_a or inf) * self._late
-        if self._trip is None:
-            if shorted and amps >= self._short_a:
-                self._trip = clock + _SHORT_CIRCUIT_DELAY_S, _BIT["short_circuit"]
-            elif amps > most_a:
-                self._trip = clock + _OVERCURRENT_DELAY_S, _BIT["overcurrent"]
-            else:
-                self.watches.append((GETTERS["current_a"], -1.0001 * most_a, 1.0001 * most_a))
-                return
-        if clock >= self._trip[0] - 1e-6:
-            self.alarms |= self._trip[1]
+        short = shorted and amps >= self._short_a
+        if not short and amps <= most_a:
+            self.overloaded_at = None
+            self.watches.append((GETTERS["current_a"], -1.0001 * most_a, 1.0001 * most_a))
+            return
+        if self.overloaded_at is None:
+            self.overloaded_at = clock
+        cut_at = self.overloaded_at + (_SHORT_CIRCUIT_DELAY_S if short else _OVERCURRENT_DELAY_S)
+        if clock >= cut_at - 1e-6:
+            self.alarms |= _BIT["short_circuit" if short else "overcurrent"]
         else:
-            self.deadline = self._trip[0]
+            self.deadline = cut_at
 
     def _heat(self, point: Point, direction: int) -> None:
         settings, coldest_c = self._settings, self._sensors.coldest_c

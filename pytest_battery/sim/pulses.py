@@ -129,7 +129,7 @@ class TableRun(Run):
             or battery.abuse.interrupted
             or circuit.air_c_per_s
             or any(end.quantity not in Point._fields and end.quantity != "fire" for end, *_ in self.tests)
-            or (bms and (bms.alarms or bms.heater_a))
+            or (bms and (bms.alarms or bms.heater_a or bms.overloaded_at is not None))
             or pattern.length_s > 0.5 * circuit.cooling_s
         ):
             return 0

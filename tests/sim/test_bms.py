@@ -68,6 +68,12 @@ def test_overcurrent_and_overtemperature():
     assert 65 < trace.columns["bms_max_c"][-1] < 65.1
 
 
+@pytest.mark.parametrize(("pulse_s", "lasts_s"), [(2, 6), (0.5, 60)])
+def test_the_overcurrent_delay_runs_through_the_rows_of_a_table(pulse_s, lasts_s):
+    step = Step((after(60),), "table", table=((5, -10.0), (pulse_s, -1600.0)), period_s=0.1)
+    assert full(TRUCK).run(step).columns["time_s"][-1] == pytest.approx(lasts_s, abs=0.01)
+
+
 def test_a_short_is_cut_and_the_pack_works_afterwards():
     station = full(TRUCK)
     trace = station.run(SHORT)
