@@ -16,7 +16,7 @@ def run(test, design=None, **changes):
 passing = cache(run)
 
 # These take seconds, so each is run once, on a battery that ages too fast. Its steps and limits are the same.
-WORN_BY = {"cell_life_energy": 8, "pack_life_energy": 8, "pack_duty_energy": 300, "pack_duty_power": 300}
+WORN_BY = {"cell_life_energy": 8, "pack_life_energy": 8, "pack_duty_energy": 300, "pack_duty_power": 100}
 
 
 @cache

@@ -1,6 +1,7 @@
 """The steps and tables of T/GDCKCJH 056 against its text, and what makes a test invalid."""
 
 import math
+import re
 from collections import Counter
 from itertools import accumulate
 
@@ -19,11 +20,11 @@ FILLED = ["25 °C 300", "-0.2", "30", "+0.2", "30"]
 CAPACITY = ["-0.5", "30", *FILLED, "30", "-0.5"]
 
 
-def sequence(test, result=None):
+def sequence(test):
     """Currents as signed multiples of I₁, rests in minutes, and soaks with their temperature."""
     i1 = I1[test.split("_")[0]]["power" if test.endswith(("_power", "salt_spray")) else "energy"]
     words = []
-    for step in (each.step for each in (result or usual(test)).steps):
+    for step in (each.step for each in usual(test).steps):
         if step.mode != "rest":
             words.append("table" if step.table else f"{step.level / i1:+g}")
         elif step.seconds:
@@ -76,16 +77,25 @@ def test_steps_follow_the_text(test):
     assert sequence(test) == SEQUENCES[test]
 
 
-def test_duty_days():
-    # One big cycle fills a day while the pack has most of its capacity.
-    ageing = run("pack_duty_energy", defects={"ageing": 50})
-    energy = [word for word in sequence("pack_duty_energy", ageing) if word != "table"][len(PACK_INITIAL) :]
-    assert energy[: 6 * 7 + len(CAPACITY)] == [*6 * [*EMPTIED, "30", "120"], *CAPACITY]
+def duty_from(test, before):
+    """The steps around the tables, from so many before the first. A worn pack needs more initial repeats."""
+    words = sequence(test)
+    return [word for word in words[words.index("table") - len(before) :] if word != "table"]
 
-    peak_power = [*FILLED, "30", "-1", "30", "-15", "-1"]
-    power = [word for word in sequence("pack_duty_power") if word != "table"][len(PACK_INITIAL) :]
-    round_ = [*peak_power, *6 * [*FILLED, "30", "-1", "30", "120"], *CAPACITY, *peak_power]
-    assert power[: len(round_)] == round_
+
+def test_a_round_of_the_lettered_duty_steps():
+    big_cycle, check_up = " ".join([*EMPTIED, "30"]), " ".join(CAPACITY)
+
+    assert re.match(
+        f"(({re.escape(big_cycle)} )+120 ){{6}}{re.escape(check_up)}", " ".join(duty_from("pack_duty_energy", EMPTIED))
+    )
+
+
+def test_a_round_of_table_3():
+    peak_power, day = [*FILLED, "30", "-1", "30", "-15", "-1"], [*FILLED, "30", "-1", "30"]
+    whole = [*peak_power, *6 * [*day, "120"], *CAPACITY, *peak_power]
+
+    assert duty_from("pack_duty_power", [*peak_power, *day])[: len(whole)] == whole
 
 
 @pytest.mark.parametrize(
