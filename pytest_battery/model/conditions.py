@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,15 +18,26 @@ Fault = tuple[Text, Text]
 
 SELF_HEATED_K = 10.0
 TAPER_TOLERANCE = 0.1  # a cut-off current is small, and is caught between two readings
-_lowest, _highest = np.minimum.reduce, np.maximum.reduce  # twice as fast as the methods, and NaN gets through
+
+
+def _lowest(values: Series) -> float:
+    """Several times as fast as `min` on a short series, and like it, NaN if any value is."""
+    return values.item(values.argmin())
+
+
+def _highest(values: Series) -> float:
+    return values.item(values.argmax())
 
 
 def deviations(step: Step, trace: Trace, number: int, method: str) -> list[Text]:
     """Every way in which step `number` departed from `method`. A recording's steps go by their own numbers."""
+    faults = list(_faults(step, trace))
+    if not faults:
+        return trace.deviations
     label = trace.origin.get("step", number)
     return trace.deviations + [
         Text(f"step {label} {did}; {method} asks for {asked}", f"第 {label} 步{did.zh}；{method} 要求 {asked.zh}")
-        for did, asked in _faults(step, trace)
+        for did, asked in faults
     ]
 
 
@@ -88,7 +100,7 @@ def _held(hold: Hold, values: Series) -> Iterator[Fault]:
     if low >= hold.low - 1e-9 and high <= hold.high + 1e-9:
         return
     title, unit = column(hold.column)
-    if np.isnan(low):
+    if math.isnan(low):
         yield Text(f"lost its {title} reading", f"{title.zh}读数丢失"), _bounds(hold)
     else:
         worst = f"{low if hold.low - low > high - hold.high else high:.5g} {unit}".strip()
@@ -181,7 +193,7 @@ def _sampled(step: Step, trace: Trace) -> Iterator[Fault]:
     if most is None and step.mode == "rest" and all(hold.column in trace.declared for hold in step.conditions):
         return  # nothing in these rows is judged
     gaps = time[1:] - time[:-1] if len(time) > 1 else time
-    longest = max(float(_highest(gaps)), float(time[0]))
+    longest = max(_highest(gaps), float(time[0]))
     if most is not None:
         usual = float(gaps.mean())
         if longest > 2 * most or usual > 1.01 * most:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from pytest_battery.model.errors import SuiteError
@@ -112,7 +113,15 @@ class Step:
         if not any(not end.guard for end in self.ends):
             raise SuiteError("a step has no end; give it a voltage, a time, a charge or an energy to stop at")
 
-    @property
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since a step is looked up in several caches each time that it runs."""
+        return hash(tuple(getattr(self, name) for name, _ in _DEFAULTS))
+
+    @cached_property
     def conditions(self) -> tuple[Hold, ...]:
         return self.holds + self.climate.holds if self.climate else self.holds
 

@@ -7,47 +7,56 @@ little-endian integers, with all first bytes stored first, then all second bytes
 
 from __future__ import annotations
 
-import math
 import threading
+from functools import lru_cache
 
 import numpy as np
 import zstandard
 
-from pytest_battery.model.station import Columns
+from pytest_battery.model.station import Columns, Series
 
 DIGITS = 6  # of a column's largest value, which is far finer than any cycler is accurate
+_DECADES_FROM = -6
+_DECADES = 10.0 ** np.arange(_DECADES_FROM, 14)
+_SIGN_BIT = np.int64(63)
 _MISSING = -(2**60)
 _local = threading.local()  # a Zstandard context is not to be shared between threads
 
 
-def _decimals(name: str, peak: float) -> int:
-    if name == "time_s":
-        return 4
-    if name.endswith("_c"):
-        return 3
-    return max(-100, min(12, DIGITS - 1 - math.floor(math.log10(peak)))) if peak > 0 else 0
+@lru_cache(maxsize=512)
+def _layout(names: tuple[str, ...], magnitudes: tuple[int, ...]) -> tuple[bytes, Series]:
+    """The header, and what to multiply each column by. A magnitude counts the powers of ten below a column's peak."""
+    places = [
+        4 if name == "time_s" else 3 if name.endswith("_c") else DIGITS - (_DECADES_FROM + magnitude)
+        for name, magnitude in zip(names, magnitudes, strict=True)
+    ]
+    header = ",".join(names).encode() + b"\n" + bytes(each & 0xFF for each in places)
+    return header, 10.0 ** np.array(places, dtype=np.float64)[:, None]
 
 
 def pack(columns: Columns) -> bytes:
-    table = np.array(list(columns.values()), dtype=np.float64)
-    peaks = np.maximum.reduce(np.abs(table), axis=1).tolist()
+    table = np.array(tuple(columns.values()), dtype=np.float64)
+    magnitudes = _DECADES.searchsorted(np.maximum.reduce(np.abs(table), 1), "right").tolist()
     missing = None
-    if not sum(peaks) < 1e13:  # NaN, or a sensor's overload value
-        missing = ~(np.abs(table) < 1e13)
+    if len(_DECADES) in magnitudes:  # NaN, or a sensor's overload value
+        missing = ~(np.abs(table) < _DECADES[-1])
         table[missing] = 0.0
-        peaks = np.abs(table).max(axis=1).tolist()
-    places = list(map(_decimals, columns, peaks))
-    table *= np.array([10.0**each for each in places])[:, None]
-    counts = np.rint(table, out=table).astype("<i8")
+        magnitudes = _DECADES.searchsorted(np.abs(table).max(axis=1), "right").tolist()
+    header, scales = _layout(tuple(columns), tuple(magnitudes))
+    table *= scales
+    counts = np.rint(table, table).astype("<i8")
     if missing is not None:
         counts[missing] = _MISSING
-    flat = counts.ravel()
-    flat[1:] -= flat[:-1].copy()
-    flat = (flat << 1) ^ (flat >> 63)
+    counts = counts.ravel()
+    coded = counts.copy()
+    coded[1:] -= counts[:-1]
+    signs = coded >> _SIGN_BIT
+    coded += coded
+    coded ^= signs
     if not hasattr(_local, "compressor"):
-        _local.compressor = zstandard.ZstdCompressor(level=1)
-    frame: bytes = _local.compressor.compress(flat.view(np.uint8).reshape(-1, 8).T.tobytes())
-    return ",".join(columns).encode() + b"\n" + bytes([each & 0xFF for each in places]) + frame
+        _local.compressor = zstandard.ZstdCompressor(level=-1)  # as small as level 1 here, in half the time
+    frame: bytes = _local.compressor.compress(coded.view(np.uint8).reshape(-1, 8).tobytes("F"))
+    return header + frame
 
 
 def unpack(data: bytes) -> Columns:
