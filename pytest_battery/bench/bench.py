@@ -131,7 +131,7 @@ class Bench:
         if not ledger.trial:
             if step.destructive:
                 self._destroy(ledger, step)
-            self.desk.announce(step, self._mounted[0])
+            self.desk.announce(step)
         try:
             trace = station.run(step)
         except Exception as error:
@@ -166,7 +166,7 @@ class Bench:
                 raise SuiteError("a lot clause has no sample to work on; it can use only the lot and limits fixtures")
             snapshot = Workspace(context.journal).kept("snapshot", self.place)
             station = context.source.mount(context.plan.lot.by_id[self.sample], self.product, self.desk, snapshot)
-            self._station, self.desk.snapshot = station, station.snapshot
+            self._station, self.desk.snapshot, self.desk.channel = station, station.snapshot, station.channel
             self._mounted = station.channel, station.accuracy
             stated = {name: accuracy.model_dump() for name, accuracy in station.accuracy.items()}
             context.journal.add("mount", self.place, {"channel": station.channel, "accuracy": stated})

@@ -29,6 +29,7 @@ class BenchDesk:
         self._workspace = Workspace(context.journal)
         self._glanced = 0.0
         self._status: dict[str, Any] = {}
+        self.channel = ""  # once the sample is mounted
         self.ledger: Ledger | None = None
         self.snapshot: Callable[[], dict[str, Any] | None] = lambda: None
         self.steps_done = 0  # in this test, replayed ones included
@@ -61,7 +62,8 @@ class BenchDesk:
         return self._workspace.unfinished(self._place)
 
     def event(self, name: str, **details: Any) -> None:
-        self._context.journal.add("event", self._place, {"name": name, **details})
+        chinese = {f"{key}_zh": value.zh for key, value in details.items() if isinstance(value, Text)}
+        self._context.journal.add("event", self._place, {"name": name, **details, **chinese})
         if self._context.on_instruments:
             self._context.journal.commit()
 
@@ -79,12 +81,11 @@ class BenchDesk:
         self._status = {"test": test, "product": product, "clause": clause, "title": pair(title), "began": time.time()}
         self.steps_done, self.done_s = 0, 0.0
 
-    def announce(self, step: Step, channel: str) -> None:
+    def announce(self, step: Step) -> None:
         """Show the step that is about to run. A simulator's thousands a second are shown twice a second."""
         if self.ledger and (self._context.on_instruments or time.monotonic() - self._glanced >= GLANCE_S):
             self.check_stop()
             self._show(
-                channel=channel,
                 scope=self._place.scope,
                 step=pair(describe(step)),
                 steps_done=self.steps_done,
@@ -103,7 +104,7 @@ class BenchDesk:
         self._status = {}
 
     def _show(self, **changes: Any) -> None:
-        self._status |= changes | {"updated": time.time()}
+        self._status |= changes | {"channel": self.channel, "updated": time.time()}
         self._workspace.show(self._sample, self._status)
 
     def written(self, question: Question) -> tuple[dict[str, Answer], str]:
