@@ -21,6 +21,7 @@ SHOWN = ("voltage_v", "current_a", "temperature_c", "ambient_c")
 LAST_STEPS = 4
 MOST_SAVES = 20_000  # read when the panel opens in mid-step: some hours of a few channels
 _MOST_POINTS = 2000
+_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
 
 class LiveCurve:
@@ -54,17 +55,16 @@ class LiveCurve:
         if not names:
             return None
         longest = max(float(np.nanmax(points[name][0], initial=0)) for name in names)
-        unit, size = next(each for each in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)) if _suits(each, longest))
-        lines = [
-            Line(column(name)[0], points[name][0] / size, points[name][1], right=name != names[0]) for name in names
-        ]
+        unit, size = next(((unit, size) for unit, size in _UNITS if longest >= 3 * size), ("s", 1))
+        lines = []
+        for name in names:
+            time_s, values = points[name]
+            if name == "current_a":  # drawn up from zero along the frame, or a steady current's noise fills the axis
+                time_s, values = np.append(time_s[0], time_s), np.append(0.0, values)
+            lines.append(Line(column(name)[0], time_s / size, values, right=name != names[0]))
         title = Text("This step", "当前工步") if own else Text("The last steps", "最近的工步")
         left, *right = (with_unit(*column(name)) for name in names)
         return Figure(title, with_unit(column("time_s")[0], unit), left, lines, *right)
-
-
-def _suits(unit: tuple[str, int], longest_s: float) -> bool:
-    return unit[1] == 1 or longest_s >= 3 * unit[1]
 
 
 def _extend(points: dict[str, tuple[Array, Array]], rows: Columns) -> None:

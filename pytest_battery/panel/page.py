@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 
 from pytest_battery.model.equipment import column
-from pytest_battery.model.text import Language, Text, duration, say
+from pytest_battery.model.text import Language, Text, rough, say
 from pytest_battery.panel import orders
 from pytest_battery.panel.standing import Standing
 from pytest_battery.panel.watch import Sight
@@ -47,12 +47,6 @@ def _macros(language: Language) -> Any:
     return _environment(language).get_template("parts.html").module
 
 
-def _span(seconds: float) -> Text:
-    """No finer than an estimate deserves."""
-    size = 8640 if seconds >= 6 * 86400 else 360 if seconds >= 7200 else 60 if seconds >= 120 else 1
-    return duration(round(seconds / size) * size)
-
-
 @cache
 def policy() -> str:
     """Only the shell's own style and script count, so markup that slipped into a part could do nothing."""
@@ -79,6 +73,6 @@ def _environment(language: Language) -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: say(value, language) if isinstance(value, Text) else value,
     )
-    environment.globals.update(language=language, t=words.fill, span=_span, column=column)
+    environment.globals.update(language=language, t=words.fill, span=rough, column=column)
     environment.globals.update(Text=Text, words=words, orders=orders)
     return environment

@@ -12,6 +12,8 @@ from pytest_battery.record.journal import Place
 from pytest_battery.record.reader import Attempt, ClauseInfo, Record
 from pytest_battery.report.words import OUTCOMES
 
+MOST_LISTED = 40
+
 
 @dataclass
 class Row:
@@ -27,6 +29,10 @@ class Row:
         return [
             ("running" if alive and each.ended_at is None else each.result.outcome, each.result) for each in reached
         ]
+
+    def listed(self, *, alive: bool) -> list[tuple[str, Result]]:
+        """Worst first, and no more than a page can redraw each time that one of a large lot's tests ends."""
+        return sorted(self.results(alive=alive), key=lambda each: list(OUTCOMES).index(each[0]))[:MOST_LISTED]
 
     def tally(self, *, alive: bool) -> list[tuple[str, int]]:
         """Worst first, and last the tests that are still to come."""

@@ -101,15 +101,16 @@ class Watch:
             return Sight(self._folder, "starting" if alive else "waiting")
         record, workspace = Record(journal, self._folder), Workspace(journal)
         if self._standing is None or self._news != (record.id, count):
-            self._standing, self._news = Standing(record), (record.id, count)
-            self._alarms, self._events_read = list(self._standing.warnings), self._standing.run_entry
+            before, self._standing, self._news = self._standing, Standing(record), (record.id, count)
+            if before is None or (before.id, before.run_entry) != (record.id, self._standing.run_entry):
+                self._alarms, self._events_read = [], self._standing.run_entry
         standing = self._standing
         for event in journal.entries("event", self._events_read):
             self._events_read = event.id
             if event.body["name"] == "output_not_confirmed_off":
-                self._alarms.append(_text(event.body["warning"]))
+                self._alarms.append(Text(event.body["warning"], event.body.get("warning_zh", "")))
         sight = Sight(self._folder, "ended" if standing.ended_at else "died", standing)
-        sight.alarms = list(dict.fromkeys(self._alarms))
+        sight.alarms = list(dict.fromkeys([*self._alarms, *standing.warnings]))
         if alive and not standing.ended_at:  # otherwise the working state is only what a killed run left behind
             sight.state = "stopping" if workspace.stop_requested() else "running"
             sight.prompts, sight.seats = workspace.prompts(), self._seats(journal, standing)
@@ -132,8 +133,5 @@ class Watch:
                 seat.sample_left_s = left_s + later_s
             seats.append(seat)
         self._curves = curves
-        return seats
-
-
-def _text(stored: str | list[str]) -> str:
-    return stored if isinstance(stored, str) else Text(*stored)
+        order = {channel.name: index for index, channel in enumerate(standing.rig.channels)}
+        return sorted(seats, key=lambda seat: order.get(seat.status.get("channel", ""), len(order)))
