@@ -8,6 +8,8 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 Knots = tuple[tuple[float, float], ...]
 
 
@@ -89,6 +91,7 @@ class Curve:
         self.low_v, self.high_v = low_v, high_v
         self.socs = [soc for soc, _ in knots]
         self.volts = [v for _, v in knots]
+        self.arrays = np.array(self.socs), np.array(self.volts)
         # Indexed by `bisect(socs, soc)`: volts are bases[k] + slopes[k] * soc.
         self.slopes = [0.0, *((v1 - v0) / (s1 - s0) for (s0, v0), (s1, v1) in pairwise(knots)), 0.0]
         self.bases = [v - slope * soc for (soc, v), slope in zip([*knots, knots[-1]], self.slopes, strict=True)]

@@ -3,70 +3,26 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from pytest_battery.model.errors import SuiteError
 from pytest_battery.model.station import Columns
-from pytest_battery.model.steps import End, Table
+from pytest_battery.model.steps import End
 from pytest_battery.sim import circuit as model
 from pytest_battery.sim.battery import Supply
 from pytest_battery.sim.circuit import Point
 from pytest_battery.sim.parameters import KELVIN, ROOM_K
-from pytest_battery.sim.runner import Run, constant
-
-Array = Any  # numpy's own types cannot follow this arithmetic, nor stand in the fields of a Point
+from pytest_battery.sim.pattern import RC_SHARE, Array, Passes, passes_of, pattern_of
+from pytest_battery.sim.runner import Run
 
 _MOST_PULSES = 8192
 _THERMAL_STRIDE = 0.1  # of the thermal time constant
 
 
-class _Pattern:
-    """One pass through a table, its rows split so that none is longer than the logging period."""
-
-    def __init__(self, table: Table, period_s: float, gain: float) -> None:
-        rows = [
-            (seconds / parts, amps * gain)
-            for seconds, amps in table
-            if seconds > 0
-            for parts in [max(math.ceil(seconds / period_s - 1e-9), 1)]
-            for _ in range(parts)
-        ]
-        if not rows:
-            raise SuiteError("a table step has no row that lasts any time; give it rows of (seconds, amperes)")
-        self.seconds, self.amps = np.array(rows, dtype=np.float64).T
-        self.ends_s: list[float] = np.cumsum(self.seconds).tolist()
-        self.supplies = [constant(amps) for _, amps in rows]
-        self.length_s = self.ends_s[-1]
-        self.ah = self.seconds * self.amps / 3600
-        self.net_ah = float(self.ah.sum())
-        self.fast_a = _periodic(self.amps, self.seconds / model.FAST_S)
-        self.slow_a = _periodic(self.amps, self.seconds / model.SLOW_S)
-        # The RC current's mean over each pulse, and from it the mean loss per ohm.
-        mean_fast_a = self.amps - (self.fast_a - np.roll(self.fast_a, 1)) * model.FAST_S / self.seconds
-        drop_a = model.OHMIC_SHARE * self.amps + (1 - model.OHMIC_SHARE) * mean_fast_a
-        self.loss_per_ohm = float((self.amps * drop_a) @ self.seconds) / self.length_s
-        self.ripple_j_per_ohm = ((self.amps * drop_a - self.loss_per_ohm) * self.seconds).cumsum()
-
-
-def _periodic(targets: Array, spans: Array) -> Array:
-    """Where a first-order lag stands after each row, once it repeats itself. `spans` are in time constants."""
-    value, values = 0.0, []
-    for target, left in zip(targets.tolist(), np.exp(-spans).tolist(), strict=True):
-        value = target + (value - target) * left
-        values.append(value)
-    decay = np.exp(-np.cumsum(spans))
-    return np.array(values) + (value / (1 - decay[-1]) if decay[-1] < 1 else 0.0) * decay
-
-
-_pattern = lru_cache(maxsize=64)(_Pattern)
-
-
 class TableRun(Run):
     def _first_supply(self) -> Supply | None:
-        self._pattern = _pattern(self.step.table, self.period_s, self.gain)
+        self._pattern = pattern_of(self.step.table, self.period_s, self.gain)
         return self._pattern.supplies[0]
 
     def go(self) -> End | None:
@@ -133,7 +89,9 @@ class TableRun(Run):
             or pattern.length_s > 0.5 * circuit.cooling_s
         ):
             return 0
-        points = self._solve(repeat, self._repeats())
+        repeats = self._repeats()
+        passes = passes_of(pattern, repeats, circuit.capacity_ah * model.HYSTERESIS_SOC)
+        points = self._solve(passes, repeat * pattern.length_s, repeats * len(pattern.supplies))
         quiet = points.time_s < min(self.until_s, battery.due_s) - 1e-6
         for get, low, high in [*self.watches, *battery.calm, *(bms.limits() if bms else ())]:
             values = get(points)
@@ -141,22 +99,22 @@ class TableRun(Run):
                 quiet &= values > low
             if high < math.inf:
                 quiet &= values < high
-        count = len(quiet) - 1 if quiet.all() else int(quiet.argmin())
+        quiet[-1] = False
+        count = int(quiet.argmin())
         if count:
             columns = {"time_s": points.time_s} | battery.columns(points, self.step.monitor)
             self._chunks.append({name: values[:count] for name, values in columns.items()})
-            cells_v = points.cells_v[:, count - 1].tolist() if not circuit.plain else ()
-            battery.point = Point._make((*(float(values[count - 1]) for values in points[:-1]), cells_v))
+            battery.point = self._after(passes, points, count)
         return count
 
-    def _temperatures(self, repeats: int, hysteresis_w: float) -> tuple[list[float], list[float]]:
+    def _temperatures(self, passes: Passes, seconds: float) -> tuple[list[float], list[float]]:
         """The mean temperature under the table's mean loss, as knots."""
-        circuit, pattern, given = self.battery.circuit, self._pattern, self.battery.parameters
-        strides = math.ceil(repeats * pattern.length_s / (_THERMAL_STRIDE * circuit.cooling_s))
-        dt = repeats * pattern.length_s / strides
+        circuit, given = self.battery.circuit, self.battery.parameters
+        strides = math.ceil(seconds / (_THERMAL_STRIDE * circuit.cooling_s))
+        dt = seconds / strides
         gone = -math.expm1(-dt / circuit.cooling_s)
         k_per_w = circuit.cooling_s / given.heat_capacity_j_per_k * circuit.weight
-        room_w = pattern.loss_per_ohm * circuit.ohm
+        room_w, hysteresis_w = passes.loss_per_ohm * circuit.ohm, passes.loss_per_v * circuit.hysteresis_v
         celsius, rise = [self.battery.point.mean_c], 0.0
         for _ in range(strides):
             loss_w = room_w * model.cold_factor(given.activation_k, celsius[-1] + rise / 2) + hysteresis_w
@@ -164,78 +122,86 @@ class TableRun(Run):
             celsius.append(celsius[-1] + rise)
         return [dt * index for index in range(strides + 1)], celsius
 
-    def _solve(self, repeat: int, repeats: int) -> Any:
-        """A point whose fields are arrays: the state after each pulse of the next passes."""
-        pattern, start, circuit = self._pattern, self.battery.point, self.battery.circuit
+    def _solve(self, passes: Passes, from_s: float, n: int) -> Any:
+        """The state after each of the next `n` pulses, as a point whose fields are arrays.
+
+        It leaves out what no column or end can show, and holds each pulse's own energy as `charge_wh`.
+        """
+        start, circuit = self.battery.point, self.battery.circuit
         given = circuit.parameters
-        spans = np.abs(pattern.ah) / (circuit.capacity_ah * model.HYSTERESIS_SOC)
-        sides = _periodic(np.sign(pattern.amps) * circuit.hysteresis_v, spans)
-        charged_ah = np.maximum(pattern.ah, 0.0)
-        passes = np.arange(float(repeats))[:, None]
+        elapsed, amps, ah = passes.elapsed_s[:n], passes.amps[:n], passes.ah[:n]
+        times, celsius = self._temperatures(passes, elapsed.item(-1))
+        middle_c = sum(celsius) / len(celsius)
+        middle_ohm = circuit.ohm * model.cold_factor(given.activation_k, middle_c)
+        mean: Array = np.interp(elapsed, times, celsius)
+        mean += passes.ripple_j_per_ohm[:n] * (middle_ohm * circuit.weight / given.heat_capacity_j_per_k)
+        unheated = np.exp(elapsed * (-1 / circuit.cooling_s)) * (start.mean_c - start.warm_k - circuit.air_c)
+        warm = mean - circuit.air_c - unheated
+        cold = np.exp(given.activation_k / (mean + KELVIN))
+        cold *= (1 - model.METAL_SHARE) * math.exp(-given.activation_k / ROOM_K)
+        cold += model.METAL_SHARE
 
-        def running(per_pulse: Array) -> Array:
-            within = per_pulse.cumsum()
-            return (passes * within[-1] + within).ravel()
-
-        def repeated(values: Array) -> Array:
-            return np.repeat(values[None, :], repeats, axis=0).ravel()
-
-        def lagging(periodic: Array, first: float, spans: Array) -> Array:
-            return repeated(periodic) + (first - periodic[-1]) * np.exp(-np.minimum(spans, 50.0))
-
-        def before(values: Array, first: float) -> Array:
-            return np.concatenate(((first,), values[:-1]))
-
-        elapsed, amps, seconds = running(pattern.seconds), repeated(pattern.amps), repeated(pattern.seconds)
-        fast = lagging(pattern.fast_a, start.fast_a, elapsed / model.FAST_S)
-        slow = lagging(pattern.slow_a, start.slow_a, elapsed / model.SLOW_S)
-        hysteresis = lagging(sides, start.hysteresis_v, running(spans))
-        hysteresis_w = float((sides + np.roll(sides, 1)) @ pattern.ah) * 1800 / pattern.length_s
-        mean: Array = np.interp(elapsed, *self._temperatures(repeats, hysteresis_w))
-        middle_ohm = circuit.ohm * model.cold_factor(given.activation_k, mean[len(mean) // 2])
-        mean += repeated(pattern.ripple_j_per_ohm * (middle_ohm * circuit.weight / given.heat_capacity_j_per_k))
-        unheated = np.exp(-elapsed / circuit.cooling_s)
-        warm = mean - circuit.air_c - (start.mean_c - start.warm_k - circuit.air_c) * unheated
-        coldness = 1 / (mean + KELVIN) - 1 / ROOM_K
-        pace = np.exp(-model.AGEING_K * coldness)
-        aged = (pace * seconds).cumsum()
-        ah, in_ah = running(pattern.ah), running(charged_ah)
-        soc = start.soc + (ah - (1 - given.charge_yield) * in_ah) / circuit.capacity_ah
-        soc -= given.leak_per_s * (np.maximum(soc, 0.0) * pace * seconds).cumsum()
-        cold = model.METAL_SHARE + (1 - model.METAL_SHARE) * np.exp(given.activation_k * coldness)
-        ohm = circuit.ohm * cold
-        over = ohm * (model.OHMIC_SHARE * amps + (1 - model.OHMIC_SHARE) * fast)
-
-        offsets, gains, weights, live = np.array(circuit.cells).T[:, :, None]
+        middle_soc = max(start.soc + 0.5 * ah.item(-1) / circuit.capacity_ah, 0.0)
+        soc = (ah - (1 - given.charge_yield) * passes.charge_ah[:n]) / circuit.capacity_ah
+        soc += start.soc - elapsed * (given.leak_per_s * model.ageing_pace(middle_c) * middle_soc)
+        slow = passes.slow_a[:n] + (start.slow_a - passes.slow_start) * passes.slow_left[:n]
         surface = soc + given.lag_per_a * cold**model.LAG_POWER * slow
-        cells = np.interp(offsets + gains * surface, circuit.curve.socs, circuit.curve.volts)
-        cells += live * hysteresis
-        resting = cells.sum(axis=0)
-        cells += weights * over
-        mean_fast = amps - (fast - before(fast, start.fast_a)) * model.FAST_S / seconds
-        mean_over = ohm * (model.OHMIC_SHARE * amps + (1 - model.OHMIC_SHARE) * mean_fast)
-        pulse_ah = repeated(pattern.ah)
-        wh = pulse_ah * (0.5 * (resting + before(resting, resting[0])) + circuit.weight * mean_over)
+        unturned_v = start.hysteresis_v - circuit.hysteresis_v * passes.side_start
+        hysteresis = circuit.hysteresis_v * passes.side[:n] + unturned_v * passes.side_left[:n]
+        ohm, unsettled_a = circuit.ohm * cold, start.fast_a - passes.fast_start
+        over = ohm * (passes.drop_a[:n] + unsettled_a * passes.drop_left[:n])
+        mean_over = ohm * (passes.mean_drop_a[:n] + unsettled_a * passes.mean_drop_left[:n])
+
+        cells: Array = ()
+        if circuit.plain:
+            resting = np.interp(surface, *circuit.curve.arrays) + hysteresis
+            volts = least = most = resting + over
+            hottest = mean
+        else:
+            offsets, gains, weights, live = np.array(circuit.cells).T[:, :, None]
+            cells = np.interp(offsets + gains * surface, *circuit.curve.arrays)
+            cells += live * hysteresis
+            resting = cells.sum(axis=0)
+            cells += weights * over
+            volts, least, most = resting + circuit.weight * over, cells.min(axis=0), cells.max(axis=0)
+            mean_over *= circuit.weight
+            hottest = mean + circuit.top_skew * warm
+        resting[1:] -= 0.5 * (resting[1:] - resting[:-1])
+        pulse_wh = passes.pulse_ah[:n] * (resting + mean_over)
         return Point(
-            time_s=repeat * pattern.length_s + elapsed,
-            voltage_v=resting + circuit.weight * over,
-            current_a=amps,
-            temperature_c=mean + circuit.top_skew * warm,
-            cell_min_v=cells.min(axis=0),
-            cell_max_v=cells.max(axis=0),
-            ah=start.ah + ah,
-            wh=start.wh + wh.cumsum(),
-            charge_ah=start.charge_ah + in_ah,
-            charge_wh=start.charge_wh + (wh * (amps > 0)).cumsum(),
-            aged_s=start.aged_s + aged,
-            cycled_ah=start.cycled_ah + (np.abs(pulse_ah) * np.maximum(pace, 1.0)).cumsum(),
+            *(from_s + elapsed, volts, amps, hottest, least, most, start.ah + ah, start.wh + pulse_wh.cumsum()),
+            charge_wh=pulse_wh,
             soc=soc,
             cells_a=amps,
-            fast_a=fast,
             slow_a=slow,
             hysteresis_v=hysteresis,
             mean_c=mean,
             warm_k=warm,
-            loss_w=amps * (over + hysteresis) * circuit.weight,
             cells_v=cells,
+        )
+
+    def _after(self, passes: Passes, points: Any, count: int) -> Point:
+        """The whole state after so many of the solved pulses."""
+        start, circuit, last = self.battery.point, self.battery.circuit, count - 1
+        pace = np.exp(model.AGEING_K / ROOM_K - model.AGEING_K / (points.mean_c[:count] + KELVIN))
+        amps, mean_c, hysteresis_v = points.cells_a.item(last), points.mean_c.item(last), points.hysteresis_v.item(last)
+        drop_a = passes.drop_a.item(last) + (start.fast_a - passes.fast_start) * passes.drop_left.item(last)
+        ohm = circuit.ohm * model.cold_factor(circuit.parameters.activation_k, mean_c)
+        return Point._make(
+            (
+                *(values.item(last) for values in points[:8]),
+                start.charge_ah + passes.charge_ah.item(last),
+                start.charge_wh + float(points.charge_wh[:count].dot(passes.charging[:count])),
+                start.aged_s + float(pace.dot(passes.seconds[:count])),
+                start.cycled_ah + float(np.maximum(pace, 1.0).dot(passes.moved_ah[:count])),
+                points.soc.item(last),
+                amps,
+                (drop_a - model.OHMIC_SHARE * amps) / RC_SHARE,
+                points.slow_a.item(last),
+                hysteresis_v,
+                mean_c,
+                points.warm_k.item(last),
+                amps * (ohm * drop_a + hysteresis_v) * circuit.weight,
+                () if circuit.plain else points.cells_v[:, last].tolist(),
+            )
         )
