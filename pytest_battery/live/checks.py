@@ -32,16 +32,17 @@ class Findings:
 def check(
     layout: Layout,
     wirings: Sequence[Wiring],
-    addresses: Mapping[str, str],
+    addresses: Mapping[str, str] | None,
     clock: Clock,
     needs: Sequence[JobNeeds],
     products: Mapping[str, Product],
 ) -> Findings:
+    """With no `addresses`, no instrument is spoken to and the rig file is taken at its word."""
     findings = Findings()
     days = _days(needs, len(wirings))
     devices = {device.name: device for wiring in wirings for device in wiring.devices}
     for name, device in devices.items():
-        identity = _identify(device, addresses.get(name, ""), clock, findings)
+        identity = None if addresses is None else _identify(device, addresses.get(name, ""), clock, findings)
         findings.instruments.append(_entry(device, identity, [w.channel.name for w in wirings if device in w.devices]))
         used = not needs or any(device.equipment in need.equipment for need in needs) or device.role == "logger"
         if not layout.emulated and device.equipment != "bms":  # which is part of the sample
@@ -50,7 +51,9 @@ def check(
     narrowed = [_rewired(wiring, devices) for wiring in wirings]
     for wiring in narrowed:
         if wiring.cycler and not (wiring.channel.temperature_input or wiring.channel.cell_temperature_inputs):
-            findings.notes.append(f"channel {wiring.channel.name} has no thermocouple, so no over-temperature stop")
+            name = wiring.channel.name
+            en = f"channel {name} has no thermocouple, so no over-temperature stop"
+            findings.notes.append(Text(en, f"通道 {name} 没有热电偶，因此没有超温停机保护"))
 
     problems: dict[str, str] = {}  # each once, with the first test that meets it
     for need in needs:
@@ -61,7 +64,10 @@ def check(
             found = [text for step in need.steps for text in shortfalls(step, wiring, products[need.job.product])]
             for problem in (*found[:1], *_inaccuracies(layout, wiring, need, findings.notes)):
                 problems.setdefault(problem, need.clause)
-    findings.problems += [f"clause {clause}: {problem}" for problem, clause in problems.items()]
+    findings.problems += [
+        Text(f"clause {clause}: {problem}", f"条款 {clause}：{Text(problem).zh}")
+        for problem, clause in problems.items()
+    ]
     findings.notes = list(dict.fromkeys(findings.notes))
     return findings
 
@@ -117,12 +123,16 @@ def _check_calibration(device: Device, days: float, findings: Findings, *, bindi
     calibration, today, place = device.stated.calibration, datetime.date.today(), f"instruments.{device.name}"
     if calibration is None:
         if binding:
-            findings.problems.append(f"{place}: has no calibration; give its date, due and certificate")
+            en = f"{place}: has no calibration; give its date, due and certificate"
+            findings.problems.append(Text(en, f"{place}：缺少校准信息，请填写 date、due 和 certificate"))
     elif calibration.date > today or calibration.due < today:
         lapsed = f"{place}: its calibration holds from {calibration.date} to {calibration.due}, not today"
-        (findings.problems if binding else findings.notes).append(f"{lapsed}; renew it, or correct the rig file")
+        zh = f"{place}：校准有效期为 {calibration.date} 至 {calibration.due}，不含今天；请重新校准或更正试验台文件"
+        text = Text(f"{lapsed}; renew it, or correct the rig file", zh)
+        (findings.problems if binding else findings.notes).append(text)
     elif (calibration.due - today).days < days:
-        findings.notes.append(f"{place}: its calibration is due on {calibration.due}, within the run's {days:.0f} days")
+        en = f"{place}: its calibration is due on {calibration.due}, within the run's {days:.0f} days"
+        findings.notes.append(Text(en, f"{place}：校准于 {calibration.due} 到期，早于试验结束（至少 {days:.0f} 天）"))
 
 
 def _narrowed(device: Device, identity: Identity | None) -> Device:
@@ -161,9 +171,11 @@ def _inaccuracies(layout: Layout, wiring: Wiring, need: JobNeeds, notes: list[st
             continue
         if quantity not in stated:
             if quantity in ("voltage_v", "current_a"):
-                yield f"channel {wiring.channel.name} states no accuracy for {quantity}; give its cycler one"
+                en = f"channel {wiring.channel.name} states no accuracy for {quantity}; give its cycler one"
+                yield Text(en, f"通道 {wiring.channel.name} 未注明 {quantity} 的准确度，请为其充放电装置填写")
             else:
-                notes.append(f"the standard demands an accuracy for {quantity}, and the rig file states none")
+                en = f"the standard demands an accuracy for {quantity}, and the rig file states none"
+                notes.append(Text(en, f"标准对 {quantity} 的准确度有要求，而试验台文件未注明"))
             continue
         owner = next((device for device in wiring.devices if quantity in device.stated.accuracy), None)
         span = owner.stated.range.get(quantity) if owner else None
@@ -177,5 +189,8 @@ def _inaccuracies(layout: Layout, wiring: Wiring, need: JobNeeds, notes: list[st
         else:
             error, allowed, unit = stated[quantity].of_reading_pct, relative, " %"
         if error > allowed * (1 + 1e-9):
-            who = owner.name if owner else "the rig"
-            yield f"{who} measures {quantity} to ±{error:.3g}{unit}, and the standard allows ±{allowed:.3g}{unit}"
+            who = Text(owner.name) if owner else Text("the rig", "试验台")
+            yield Text(
+                f"{who} measures {quantity} to ±{error:.3g}{unit}, and the standard allows ±{allowed:.3g}{unit}",
+                f"{who.zh} 测量 {quantity} 的误差为 ±{error:.3g}{unit}，而标准允许 ±{allowed:.3g}{unit}",
+            )

@@ -8,11 +8,12 @@ from typing import Any
 
 from pytest_battery.live.ability import Means
 from pytest_battery.live.instruments import Instruments
-from pytest_battery.live.layout import Device
+from pytest_battery.live.layout import Device, Wiring
 from pytest_battery.live.operator import Operator
 from pytest_battery.live.progress import Progress, Values
 from pytest_battery.live.sensing import hottest_c
 from pytest_battery.model.product import Product
+from pytest_battery.model.rig import Safety
 from pytest_battery.model.station import Desk
 from pytest_battery.model.steps import Climate, Step
 from pytest_battery.model.text import Text, duration
@@ -20,6 +21,36 @@ from pytest_battery.model.text import Text, duration
 Watch = Callable[[], Values]
 
 ROOM = Climate(25.0, 10.0)
+
+
+def claims(step: Step, used: Means, wiring: Wiring, place: Device | None, held: dict[str, Any]) -> dict[str, Any]:
+    """What a step needs: a chamber at a target, and then a rig to itself. Always in that order, or two could
+    each hold what the other waits for."""
+    actor = used.actor if used.actor in wiring.others else None
+    wanted: dict[str, Any] = {}
+    if used.chamber and step.climate:
+        target, before = step.climate.target, held.get(used.chamber.name)
+        ramped_there = before and before[:3] == target[:3] and target[3] is None  # no reason to queue again
+        wanted[used.chamber.name] = before if ramped_there else target
+    elif place and not actor:
+        # It stays where it is. In a chamber it needs the room's temperature, or another's climate would be its own.
+        if place.equipment == "chamber":
+            wanted[place.name] = ROOM.target
+        elif place.equipment != "low_pressure":
+            wanted[place.name] = None
+    if actor:
+        wanted[actor.name] = None
+    return wanted
+
+
+def spoils(product: Product, safety: Safety, waited_s: float, air_c: tuple[float, float], own_c: list[float]) -> bool:
+    """Whether a wait in that air breaks the procedure. `own_c` is what the steps on either side of it ask for."""
+    coldest_c, warmest_c = air_c
+    lowest_c = -math.inf if product.min_temperature_c is None else product.min_temperature_c
+    harmful = warmest_c > max([hottest_c(product), *own_c]) + 2 or coldest_c < min([lowest_c, *own_c]) - 2
+    mild = ROOM.holds[0].low <= coldest_c and warmest_c <= ROOM.holds[0].high
+    long = waited_s > 3600 * safety.max_wait_h
+    return harmful or (long and not mild)
 
 
 class Placing:
@@ -33,25 +64,8 @@ class Placing:
         self._last_c: float | None = None  # the temperature that its previous step asked for
 
     def claims(self, step: Step, used: Means) -> dict[str, Any]:
-        """What a step needs: a chamber at a target, and then a rig to itself. Always in that order, or two could
-        each hold what the other waits for."""
-        wiring = self._instruments.wiring
-        actor = used.actor if used.actor in wiring.others else None
-        wanted: dict[str, Any] = {}
-        if used.chamber and step.climate:
-            target, before = step.climate.target, self.held.get(used.chamber.name)
-            ramped_there = before and before[:3] == target[:3] and target[3] is None  # no reason to queue again
-            wanted[used.chamber.name] = before if ramped_there else target
-        elif self.place and not actor:
-            # It stays where it is. In a chamber it needs the room's temperature, or another's climate would be its own.
-            here = self._instruments.layout.devices[self.place]
-            if here.equipment == "chamber":
-                wanted[here.name] = ROOM.target
-            elif here.equipment != "low_pressure":
-                wanted[here.name] = None
-        if actor:
-            wanted[actor.name] = None
-        return wanted
+        layout = self._instruments.layout
+        return claims(step, used, self._instruments.wiring, layout.devices.get(self.place or ""), self.held)
 
     def arrange(self, step: Step, used: Means, progress: Progress, watcher: Callable[[], Watch]) -> float:
         """Returns the seconds spent waiting for others. What `watcher` gives reads the sample's sensors meanwhile."""
@@ -117,8 +131,5 @@ class Placing:
         text = Text(f"waited {span} for {name}, in air at {air[0]}", f"等待 {name} {span.zh}，其间环境温度为 {air[1]}")
         own_c = [step.climate.temperature_c] if step.climate else []
         own_c += [self._last_c] if self._last_c is not None else []
-        lowest_c = -math.inf if product.min_temperature_c is None else product.min_temperature_c
-        harmful = warmest_c > max([hottest_c(product), *own_c]) + 2 or coldest_c < min([lowest_c, *own_c]) - 2
-        mild = ROOM.holds[0].low <= coldest_c and warmest_c <= ROOM.holds[0].high
-        long = waited_s > 3600 * self._instruments.layout.rig.safety.max_wait_h
-        (progress.deviations if harmful or (long and not mild) else progress.remarks).append(text)
+        spoilt = spoils(product, self._instruments.layout.rig.safety, waited_s, air_c, own_c)
+        (progress.deviations if spoilt else progress.remarks).append(text)

@@ -24,7 +24,7 @@ _APPROACHED = ("_v", "_a", "ah", "wh", "_kn", "_pct")
 
 
 class Progress:
-    """`time_s` is the step's own time, which stands still during a pause. The time of its rows does not."""
+    """`time_s` is the step's own time, which stands still during a pause."""
 
     def __init__(self, step: Step, started_at: float, hints: Sequence[End] = ()) -> None:
         self.step, self.started_at = step, started_at
@@ -49,13 +49,9 @@ class Progress:
     def rows(self) -> int:
         return len(self._rows["time_s"])
 
-    @property
-    def paused_s(self) -> float:
-        return sum(seconds for began, seconds in self.pauses if began >= 0)
-
     def pause(self, seconds: float) -> None:
         """An interruption that followed the last reading."""
-        self.pauses.append((self.time_s + self.paused_s if self.rows else -seconds, seconds))
+        self.pauses.append((self.time_s if self.rows else -seconds, seconds))
 
     def take(self, time_s: float, values: Values, *, jumped: bool = False) -> None:
         """A reading. If the set-point has `jumped` since the last one, this one stands for the whole interval."""
@@ -79,7 +75,7 @@ class Progress:
 
     def log(self) -> None:
         """Make a row of the last reading."""
-        values, count = self.values | {"time_s": self.time_s + self.paused_s}, self.rows
+        values, count = self.values, self.rows
         if count and values["time_s"] <= self._rows["time_s"][-1]:
             return
         for name in values.keys() - self._rows.keys() - {"ah", "wh", "fire"}:

@@ -26,7 +26,7 @@ from pytest_battery.model.steps import PROTECTION, End, Step
 from pytest_battery.model.text import Text, duration
 
 _BRIEF_S = 5.0  # less than this between two steps is no interruption
-_TIMED_TRANSFER_S = 6 * 3600.0  # a shorter `settle_s` is the standard's, and not just a test for a stuck chamber
+TIMED_TRANSFER_S = 6 * 3600.0  # a shorter `settle_s` is the standard's, and not just a test for a stuck chamber
 _BACK_WITHIN_S = 2.0  # real time for which a virtual clock waits for a channel that is between two tests
 
 
@@ -175,7 +175,7 @@ class LiveStation:
             self._abused |= step.destructive and run.applied
         if step.mode != "rest":
             self._may_be_flat = end == PROTECTION or (self._may_be_flat and not progress.totals["charge_ah"])
-        if waited_s and 0 < step.settle_s < min(_TIMED_TRANSFER_S, waited_s + (progress.settled_s or 0.0)):
+        if waited_s and 0 < step.settle_s < min(TIMED_TRANSFER_S, waited_s + (progress.settled_s or 0.0)):
             limit = duration(step.settle_s)
             progress.deviations.append(
                 Text(

@@ -133,7 +133,8 @@ class Seat:
     def run(self, step):
         trace = self.station.run(step)
         self.desk.saved.clear()
-        self.desk.last_ended_at = trace.started_at + trace.columns["time_s"][-1]
+        paused_s = sum(seconds for at, seconds in trace.pauses if at >= 0)
+        self.desk.last_ended_at = trace.started_at + trace.columns["time_s"][-1] + paused_s
         return trace
 
     def sound(self, step):

@@ -81,8 +81,8 @@ def test_an_open_thermocouple_stops_the_step_and_it_can_be_resumed():
         bench.world.clock.sleep(20)
         trace = seat.run(CHARGE)
     assert trace.charge_ah == pytest.approx(50 / 3, rel=1e-3)
-    assert [seconds for _, seconds in trace.pauses] == pytest.approx([20])
-    assert trace.columns["time_s"][-1] == pytest.approx(1220)
+    assert trace.pauses == [(pytest.approx(330, abs=30), pytest.approx(20))]
+    assert trace.columns["time_s"][-1] == pytest.approx(1200)
 
 
 def test_over_temperature_stops_the_step():
