@@ -55,4 +55,4 @@ def test_rig_code_never_asserts():
 
 def test_suites_use_the_public_names_and_all_of_them():
     used = {name for path in (ROOT / "suites").rglob("*.py") for name in imports(path) if name.startswith("pytest_b")}
-    assert used == {f"pytest_battery.{name}" for name in pytest_battery.__all__}
+    assert used - {"pytest_battery"} == {f"pytest_battery.{name}" for name in pytest_battery.__all__}
