@@ -11,7 +11,7 @@ from pytest_battery.bench.mechanical import Immersion, Rollover, SaltSpray, Shak
 from pytest_battery.bench.monitors import Bms, Logger
 from pytest_battery.bench.operator import Operator, Seen
 from pytest_battery.bench.samples import Samples
-from pytest_battery.bench.toolkit import Cycle, range_of_mean, runaway, runaway_onset, until_stable
+from pytest_battery.bench.toolkit import Cycle, charge_to_taper, range_of_mean, runaway, runaway_onset, until_stable
 from pytest_battery.model.criteria import Criterion, Value, curve, fact, measured, percent
 from pytest_battery.model.product import Product
 from pytest_battery.model.quantity import mean, spread
@@ -26,7 +26,7 @@ __all__ = [  # noqa: RUF022 - grouped by use
     # Ending steps
     "rises_to", "falls_to", "runaway", "PROTECTION",
     # Shared pieces of procedure
-    "Cycle", "until_stable", "runaway_onset", "mean", "spread", "range_of_mean", "Profile", "Duty",
+    "Cycle", "charge_to_taper", "until_stable", "runaway_onset", "mean", "spread", "range_of_mean", "Profile", "Duty",
     # What fixtures and steps give, for annotations
     "Dut", "Limits", "Samples", "Cycler", "Chamber", "LowPressure", "Operator", "Bms", "Logger", "ShortCircuit",
     "Crush", "Drop", "Impact", "Heater", "Calorimeter", "Shaker", "Sled", "Rollover", "SaltSpray", "Immersion",

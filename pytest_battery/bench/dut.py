@@ -8,7 +8,7 @@ from typing import Any
 from pytest_battery.bench.bench import Bench
 from pytest_battery.model.criteria import Limit
 from pytest_battery.model.errors import InputError
-from pytest_battery.model.steps import End
+from pytest_battery.model.steps import PROTECTION, End
 
 
 class Dut:
@@ -47,6 +47,14 @@ class Dut:
         """The end of discharge: the battery, or any one of its cells, is at its cut-off."""
         cell = End("cell_min_v", "<=", self._product.cell_window_v[0])
         return (End("voltage_v", "<=", self._product.discharge_cutoff_v), cell)[: self._product.series]
+
+    @cached_property
+    def spent(self) -> tuple[End, ...]:
+        """The end of a discharge that is judged: it is `empty`, or its declared `bms` lets no more out.
+
+        Without a BMS, a current that stops may be a loose lead, which must not read as a poor capacity.
+        """
+        return (*self.empty, PROTECTION) if self._product.bms else self.empty
 
 
 class Limits:

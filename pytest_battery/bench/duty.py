@@ -16,6 +16,7 @@ from pytest_battery.model.steps import PROTECTION
 from pytest_battery.model.text import Text
 
 _THROUGHPUT = Text("discharged energy over initial energy", "总放电能量与初始能量的比值")
+_TRIPS = Text("times that the battery's protection stopped a table", "工况因电池保护而中止的次数")
 _MAINTAIN = Text("Maintain the battery, without replacing any cell", "对电池进行维护（不更换电池）")
 
 
@@ -44,6 +45,7 @@ class Duty:
         self._dut, self._cycler = dut, cycler
         self.discharged_wh = 0.0  # by the tables' discharging pulses; nothing is taken off for the charging ones
         self.stalled = False
+        self._trips = 0
 
     def run(self, profile: Profile, soc_pct: float | None = None) -> tuple[float, float]:
         """Repeat a table until the state of charge has moved its way by `soc_pct`, or to the cut-off that way.
@@ -63,6 +65,7 @@ class Duty:
             seconds += step.seconds
             moved_ah += way * float(step.charge_ah - step.discharge_ah)
             self.discharged_wh += float(step.discharge_wh)
+            self._trips += step.end == PROTECTION
             if pending and step.ended_by == "time_s":
                 pending = ()
             elif pending or _cutoff_reached(step) != -way:
@@ -135,6 +138,8 @@ class Duty:
             for index, each in enumerate(last)
         )
         note(curve(Text("check-ups", "定期检测结果"), (_THROUGHPUT, "", [x for x, _ in history]), *lines))
+        if self._trips:
+            note(measured(_TRIPS, self._trips))
         return [fact(Text("the duty could be run", "能够运行工况"), not self.stalled), *last, reached]
 
 

@@ -198,7 +198,7 @@ class Test:
         other = Runner(replace(self._context, source=None)).begin(job)
         try:
             return other.fixture(name), other._inherited
-        except Unrecorded:
+        except (Unrecorded, AssertionError):
             raise Departure(Text(f"{job.sample} did not finish {name}", f"{job.sample} 未完成 {name}")) from None
         finally:
             other.leave()

@@ -7,13 +7,18 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pytest_battery.bench.cycler import Cycler
+from pytest_battery.bench.dut import Dut
+from pytest_battery.bench.judging import conforms
 from pytest_battery.bench.measurement import Measurement
-from pytest_battery.model.criteria import Value, percent
+from pytest_battery.model.criteria import Value, fact, percent
 from pytest_battery.model.equipment import RISES_IN_A_ROW
 from pytest_battery.model.quantity import mean, ratio, spread
 from pytest_battery.model.steps import End
+from pytest_battery.model.text import Text
 
 T = TypeVar("T")
+_FILLS = Text("a charge ends before twice the rated capacity has gone in", "充入电量达到额定容量的 2 倍之前充电结束")
 
 
 class Cycle(NamedTuple):
@@ -38,6 +43,27 @@ class Cycle(NamedTuple):
     def efficiency_pct(self) -> float:
         """Energy out over energy in."""
         return ratio(self.discharge_wh, self.charge_wh) * 100
+
+
+def charge_to_taper(
+    dut: Dut,
+    cycler: Cycler,
+    *,
+    amps: float,
+    taper_a: float,
+    hold_cell_v: float | None = None,
+    until: Iterable[End] = (),
+) -> Measurement:
+    """CC-CV at the charge cut-off.
+
+    A battery with an inner short never tapers. It fails and its test ends, rather than being charged cycle after cycle.
+    """
+    ends = (*until, End("ah", ">=", 2.0 * dut.rated_capacity_ah, guard=True))
+    charged = cycler.charge(amps=amps, hold_v=dut.charge_cutoff_v, hold_cell_v=hold_cell_v, taper_a=taper_a, until=ends)
+    if charged.ended_by == "ah":
+        conforms(fact(_FILLS, False))
+        raise AssertionError(_FILLS)  # as a clause's own `assert conforms(...)` would
+    return charged
 
 
 def until_stable(

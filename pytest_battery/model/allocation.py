@@ -45,7 +45,7 @@ class Plan:
     suite: Suite
     lot: Lot
     inspection: str
-    jobs: tuple[Job, ...]  # sample by sample with destructive tests last, then the lot tests
+    jobs: tuple[Job, ...]  # sample by sample with ageing and destructive tests last, then the lot tests
     requirements: tuple[Requirement, ...]
     inputs: dict[Job, tuple[Job, ...]]  # the sample tests that each lot test draws on
     not_applicable: tuple[tuple[str, str], ...]  # test, product
@@ -92,7 +92,7 @@ def allocate(suite: Suite, lot: Lot, inspection: str) -> Plan:
                 f"{inspection} inspection; check its kind, or run another suite"
             )
     for planned in by_sample.values():
-        planned.sort(key=lambda job: suite.clauses[job.test].destructive)
+        planned.sort(key=lambda job: (suite.clauses[job.test].destructive, suite.clauses[job.test].ages))
     ordered = (*(job for planned in by_sample.values() for job in planned), *inputs)
     return Plan(suite, lot, inspection, ordered, tuple(requirements), inputs, tuple(not_applicable))
 

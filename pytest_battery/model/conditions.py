@@ -117,6 +117,8 @@ def _ended(step: Step, trace: Trace, first: int) -> Iterator[Fault]:
     if end is None:
         if not trace.deviations:
             yield Text("stopped before its end", "在结束条件之前停止"), _wanted_ends(step)
+    elif end.guard and end.quantity == "ah":
+        return  # only a battery's own short gets this far, and `charge_to_taper` fails it
     elif end.guard or (end == PROTECTION and end not in step.ends):
         cause = describe_end(end)
         yield Text(f"was stopped by {cause}", f"因{cause.zh}而停止"), _wanted_ends(step)
@@ -152,6 +154,7 @@ def _driven(step: Step, trace: Trace) -> Iterator[Fault]:
     unit = "W" if step.mode == "power" else "A"
     levels = amps * volts if step.mode == "power" else amps
     if step.mode == "cccv":
+        volts = np.maximum(volts, 0.0)  # a battery that has shorted inside may read just below zero
         yield from _held(Hold("voltage_v", 0.0, (step.voltage_v or 0.0) * (1 + share)), volts)
         at_limit = volts >= (step.voltage_v or 0.0) * (1 - share)
         if step.cell_voltage_v and "cell_max_v" in columns:

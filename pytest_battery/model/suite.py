@@ -47,6 +47,7 @@ class Clause(Procedure):
     applies: Callable[[Product], bool] | None = None
     over: tuple[str, ...] = ()
     destructive: bool = False
+    ages: bool = False
     reported: bool = False
 
     @cached_property

@@ -27,6 +27,7 @@ def clause(
     applies: Callable[[Product], bool] | None = None,
     over: str | Iterable[str] = (),
     destructive: bool = False,
+    ages: bool = False,
     reported: bool = False,
     readings: str | Iterable[str] = (),
     needs: str | Iterable[str] = (),
@@ -37,7 +38,7 @@ def clause(
     alone are for the type test, and nothing means every sample in every inspection. `kinds` and `applies` say which
     products it is for. `over` names the sample tests that a lot clause draws on. A `reported` clause measures and
     has no limit to pass. `readings` are ids in `standard.toml`, and `needs` the ratings that a product must declare
-    ("a or b" where either will do).
+    ("a or b" where either will do). A clause that `ages` its sample runs after those that want it new.
     """
     allowed = _tuple(kinds)
 
@@ -57,6 +58,7 @@ def clause(
             applies=is_for,
             over=_tuple(over),
             destructive=destructive,
+            ages=ages,
             reported=reported,
         )
         setattr(function, DECLARATION, declared)
