@@ -3,27 +3,45 @@
 from collections.abc import Callable
 from typing import Final
 
-from pytest_battery import PROTECTION, Cycle, Cycler, Dut, Measurement, Product, measured, note, percent
+from pytest_battery import (
+    PROTECTION,
+    Cycle,
+    Cycler,
+    Dut,
+    Measurement,
+    Product,
+    charge_to_taper,
+    measured,
+    note,
+    percent,
+    require,
+)
 
 LARGER_THAN_A_CELL: Final = ("module", "pack", "system")
 VEHICLES = ("hybrid_car", "hybrid_bus", "electric_car", "electric_bus", "plug_in_car", "plug_in_bus")
 MAXIMUM_CURRENT = "max_pulse_current_a or max_discharge_current_a"
 
 
-def rest(dut: Dut, cycler: Cycler) -> None:
+def check_rest_time(dut: Dut) -> None:
+    """6.1.1.4 and 6.1.1.5 bound the maker's time."""
+    require(measured("rest time", dut.declared("rest_min", 30), "min").at_most(60))
+
+
+def rest(dut: Dut, cycler: Cycler, up_to_minutes: float = 60) -> None:
     """30 min, or the maker's time."""
-    cycler.rest(minutes=dut.declared("rest_min", 30), up_to_minutes=60)
+    cycler.rest(minutes=dut.declared("rest_min", 30), up_to_minutes=up_to_minutes)
 
 
 def discharge(dut: Dut, cycler: Cycler) -> Measurement:
-    return cycler.discharge(amps=dut.i1, until=dut.empty)
+    return cycler.discharge(amps=dut.i1, until=dut.spent)
 
 
 def charge(dut: Dut, cycler: Cycler) -> Measurement:
     """6.1.1.3 充电方法."""
-    return cycler.charge(
+    return charge_to_taper(
+        dut,
+        cycler,
         amps=dut.declared("charge_current_a", dut.i1),
-        hold_v=dut.charge_cutoff_v,
         hold_cell_v=dut.cell_window_v[1],
         taper_a=dut.declared("charge_end_current_a", 0.05 * dut.i1),
     )
@@ -34,14 +52,14 @@ def adjust_soc(dut: Dut, cycler: Cycler, soc_pct: float) -> None:
     charge(dut, cycler)
     rest(dut, cycler)
     if soc_pct < 100:
-        cycler.discharge(amps=dut.i1, hours=(100 - soc_pct) / 100, until=dut.empty)
+        cycler.discharge(amps=dut.i1, hours=(100 - soc_pct) / 100, until=dut.spent)
 
 
-def cycle(dut: Dut, cycler: Cycler) -> Cycle:
+def cycle(dut: Dut, cycler: Cycler, *, longest_charged_rest_min: float = 60) -> Cycle:
     """Steps b) to e) of 6.1.1.5 and of 6.4."""
     rest(dut, cycler)
     charged = charge(dut, cycler)
-    rest(dut, cycler)
+    rest(dut, cycler, longest_charged_rest_min)
     return Cycle.of(charged, discharge(dut, cycler))
 
 

@@ -101,6 +101,7 @@ def duty_clause(
         kinds=LARGER_THAN_A_CELL,
         applies=made_for(vehicle),
         samples=duty_sample(vehicle),
+        ages=True,
         reported=True,
         needs="vehicles",
         readings=(*readings, "31484-5", "31484-11", "31484-12"),

@@ -11,6 +11,7 @@ from .procedures import cycle, discharge, final_capacity, life_samples
     title="Standard cycle life",
     title_zh="标准循环寿命",
     samples=life_samples,
+    ages=True,
     readings="31484-6",
 )
 def test_standard_life(dut: Dut, cycler: Cycler, initial: Cycle) -> None:
@@ -21,7 +22,7 @@ def test_standard_life(dut: Dut, cycler: Cycler, initial: Cycle) -> None:
 
     discharge(dut, cycler)
     for number in cycler.cycles(1000, judged=(500, 1000)):
-        capacities.append(cycle(dut, cycler).discharge_ah)
+        capacities.append(cycle(dut, cycler, longest_charged_rest_min=24 * 60).discharge_ah)
         if number == 500 and meets(retention(500).at_least(90)):
             break
     final_capacity(dut, cycler, initial)

@@ -25,7 +25,6 @@ def passing(test, product):
         ("module_capacity", "hybrid", [("initial capacity", ">=", 6), ("initial capacity", "<=", 6.6)]),
         ("cell_capacity_range", "cell", [("capacity range", "<=", 5)]),
         ("module_capacity_range", "electric", [("capacity range", "<=", 7)]),
-        ("standard_life", "cell", [("capacity in cycle 500", ">=", 90)]),
     ],
 )
 def test_limits(test, product, limits):
@@ -35,29 +34,39 @@ def test_limits(test, product, limits):
     assert not run.untranslated()
 
 
-@pytest.mark.parametrize(
-    ("test", "capacity", "op"),
-    [
-        *((test, *case) for test in ("cell_capacity", "module_capacity") for case in ((0.9, ">="), (1.1, "<="))),
-        ("cell_capacity_range", 0.93, "<="),
-        ("module_capacity_range", 0.9, "<="),
-    ],
-)
-def test_each_capacity_criterion_can_fail(test, capacity, op):
-    run = rehearse(SUITE, test, defects={"capacity": capacity})
-    assert run.outcome == "fail"
-    assert [each.op for each in run.result.findings.criteria if not each.met] == [op]
+def failing(test):
+    """Runs that between them should miss every criterion of a test."""
+    if test == "standard_life":
+        return [life(44.99, 39.99)]
+    if test.endswith(("car", "bus")):
+        return [rehearse(SUITE, test, defects=defects) for defects in ({"ageing": 3000}, {"resistance": 100})]
+    return [rehearse(SUITE, test, defects={"capacity": factor}) for factor in (0.9, 1.1)]
+
+
+@pytest.mark.parametrize("test", [test for test in suite_and_lot(SUITE)[0].clauses if test != "initial_power"])
+def test_every_criterion_has_a_case_that_fails_it(test):
+    runs = failing(test)
+    judged = [each for run in runs for each in run.result.findings.criteria]
+    assert {run.outcome for run in runs} == {"fail"}
+    assert {(each.name, each.op) for each in judged if each.shown and not each.met} == {
+        (each.name, each.op) for each in judged
+    }
 
 
 def test_a_range_is_not_shown_by_one_module():
     assert rehearse(SUITE, "module_capacity_range", samples=1).outcome == "not_run"
 
 
+def test_a_range_is_not_shown_where_a_capacity_could_not_be_measured():
+    assert rehearse(SUITE, "cell_capacity_range", defects={"self_discharge": 1e5}).outcome == "invalid"
+
+
 def test_a_steady_capacity_is_measured_three_times():
     run = passing("cell_capacity", "cell")
     assert script(run, 50) == ["-1 C", *3 * CYCLE]
     charge = next(each.step for each in run.steps if each.step.mode == "cccv")
-    assert (charge.voltage_v, charge.ends[0][:3]) == (4.2, ("current_a", "<=", 2.5))
+    assert charge.voltage_v == 4.2
+    assert ("current_a", "<=", 2.5) in [end[:3] for end in charge.ends]
 
 
 @pytest.mark.parametrize(
@@ -78,7 +87,25 @@ def test_the_makers_charge_and_rest_are_used():
     run = rehearse(SUITE, "cell_capacity", ratings={"rest_min": 60, "charge_current_a": 25, "charge_end_current_a": 1})
     assert run.outcome == "pass"
     assert script(run, 50)[1:5] == ["rest 3600 s", "cccv 0.5 C", "rest 3600 s", "-1 C"]
-    assert rehearse(SUITE, "cell_capacity", ratings={"rest_min": 61}).outcome == "invalid"
+
+
+@pytest.mark.parametrize("test", ["cell_capacity", "initial_power"])
+def test_the_makers_rest_is_60_minutes_at_most(test):
+    assert rehearse(SUITE, test, ratings={"rest_min": 61}).outcome == "invalid"
+
+
+def test_a_bms_that_refuses_the_rated_current_fails_the_capacity():
+    bms = {"cell_overvoltage_v": 3.9, "cell_undervoltage_v": 2.0, "reserve_soc_pct": 20}
+    run = rehearse(SUITE, "module_capacity", product="electric", ratings={"bms": bms})
+    assert (run.outcome, run.unmet) == ("fail", {"initial capacity"})
+
+
+@pytest.mark.parametrize("test", ["cell_capacity", "standard_life"])
+def test_a_charge_that_never_tapers_fails_and_is_not_repeated(test):
+    run = rehearse(SUITE, test, defects={"self_discharge": 1e5})
+    assert (run.outcome, run.unmet) == ("fail", {"a charge ends before twice the rated capacity has gone in"})
+    assert script(run, 50) == ["-1 C", "rest 1800 s", "cccv 1 C"]
+    assert not run.untranslated()
 
 
 def test_power_is_the_last_reading_of_five_seconds_at_half_charge():
@@ -94,6 +121,7 @@ def test_a_pulse_that_is_not_held_has_no_power():
     assert not run.untranslated()
 
 
+@cache
 def life(at_500_ah, at_1000_ah):
     """Discharges 2 to 4 give the initial capacity, and 5 is step a)."""
     return rehearse(SUITE, "standard_life", doctor=discharging({2: 50, 3: 50, 4: 50, 505: at_500_ah, 1005: at_1000_ah}))
@@ -103,12 +131,18 @@ def test_exactly_90_percent_ends_the_life_test_at_500_cycles():
     run = life(45, 0)
     assert run.outcome == "pass"
     assert script(run, 50) == ["-1 C", *3 * CYCLE, "-1 C", *500 * CYCLE, "-1 C", *CYCLE]
+    assert_limits(run, [("capacity in cycle 500", ">=", 90)])
+    assert not run.untranslated()
 
 
-@pytest.mark.parametrize(("at_1000_ah", "outcome"), [(40, "pass"), (39.99, "fail")])
-def test_less_than_90_percent_is_judged_at_1000_cycles(at_1000_ah, outcome):
-    run = life(44.99, at_1000_ah)
-    assert run.outcome == outcome
+def test_only_step_d_may_rest_for_over_an_hour():
+    b, _, d, _ = (each.step for each in life(45, 0).steps if each.cycle == 500)
+    assert b.seconds + b.max_pause_s == 3600 < d.max_pause_s
+
+
+def test_less_than_90_percent_is_judged_at_1000_cycles():
+    run = life(44.99, 39.99)
+    assert (run.outcome, run.value("capacity in cycle 1000")) == ("fail", pytest.approx(79.98))
     assert max(each.cycle or 0 for each in run.steps) == 1000
     assert_limits(run, [("capacity in cycle 1000", ">=", 80)])
     assert not run.untranslated()
@@ -125,6 +159,12 @@ def test_table_11():
     assert list(duties.values()) == ["S005", "S006", "S008", "S009", "S010", "S011"]
     for method in ("6.2", "6.3"):
         assert sum(bool(job.sample) and plan.clause(job).method == method for job in plan.jobs) == 11
+
+
+def test_the_initial_power_is_taken_before_a_sample_is_aged():
+    plan = allocate(*suite_and_lot(SUITE), "type")
+    for sample in plan.lot.samples:
+        assert [plan.clause(job).method for job in plan.jobs if job.sample == sample.id][:2] == ["6.2", "6.3"]
 
 
 def test_routine_inspection_has_no_life_test():

@@ -138,6 +138,7 @@ def test_a_battery_whose_protection_refuses_the_duty_fails():
     bms = {"cell_overvoltage_v": 4.3, "cell_undervoltage_v": 2.5, "overcurrent_a": 30}
     run = rehearse(SUITE, "hybrid_car", product="hybrid", ratings={"bms": bms})
     assert (run.outcome, run.unmet) == ("fail", {RUNS, POWER, THROUGHPUT})
+    assert run.value("times that the battery's protection stopped a table") == 1
 
 
 def test_a_maintenance_that_is_not_done_gives_no_verdict():
@@ -161,6 +162,8 @@ def test_braking_never_takes_a_full_battery_past_its_cut_off():
 
 
 def test_the_makers_soc_window_is_used():
-    run = rehearse(SUITE, "hybrid_bus", ratings={"highest_soc_pct": 70, "lowest_soc_pct": 40}, defects={"ageing": 200})
+    run = rehearse(
+        SUITE, "hybrid_bus", ratings={"highest_soc_pct": 70, "lowest_soc_pct": 40}, doctor=discharging({7: 1, 10: 1})
+    )
     assert "-1 C 1080 s" in script(run, 6)
     assert pulsed(run)[0].totals[1] - pulsed(run)[0].totals[0] == pytest.approx(0.3 * 6, abs=0.01)
