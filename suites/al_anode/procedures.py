@@ -7,6 +7,7 @@ from pytest_battery import (
     Dut,
     Measurement,
     Value,
+    charge_to_taper,
     curve,
     fact,
     measured,
@@ -34,10 +35,15 @@ def discharge(dut: Dut, cycler: Cycler) -> Measurement:
     return cycler.discharge(amps=current(dut, 2), until=dut.empty)
 
 
+def judged_discharge(dut: Dut, cycler: Cycler) -> Measurement:
+    """The same where the capacity is judged, so that a BMS that refuses it fails the battery."""
+    return cycler.discharge(amps=current(dut, 2), until=dut.spent)
+
+
 def fill(dut: Dut, cycler: Cycler, hours: float = 2) -> Measurement:
     """Constant current, then constant voltage down to I₁₀. A module stops when any cell is at its limit."""
     any_cell = [end for end in dut.full if end.quantity == "cell_max_v"]
-    return cycler.charge(amps=current(dut, hours), hold_v=dut.charge_cutoff_v, taper_a=current(dut, 10), until=any_cell)
+    return charge_to_taper(dut, cycler, amps=current(dut, hours), taper_a=current(dut, 10), until=any_cell)
 
 
 def charge(dut: Dut, cycler: Cycler) -> None:
@@ -51,14 +57,14 @@ def charge(dut: Dut, cycler: Cycler) -> None:
 
 def room_capacity_ah(dut: Dut, cycler: Cycler) -> float:
     charge(dut, cycler)
-    return discharge(dut, cycler).ah
+    return judged_discharge(dut, cycler).ah
 
 
 def capacity_at(dut: Dut, cycler: Cycler, chamber: Chamber, temperature_c: float, *, hours: float) -> Value:
     """Charged at room temperature, then kept and discharged at another."""
     charge(dut, cycler)
     chamber.soak(temperature_c, tolerance=TOLERANCE_C, hours=hours)
-    return of_rated("discharge capacity", dut, discharge(dut, cycler).ah)
+    return of_rated("discharge capacity", dut, judged_discharge(dut, cycler).ah)
 
 
 def declared_rates(dut: Dut, *listed: float) -> list[float]:
@@ -69,7 +75,7 @@ def declared_rates(dut: Dut, *listed: float) -> list[float]:
 
 
 def rate_capacity(dut: Dut, cycler: Cycler, rate: float) -> Value:
-    discharged = cycler.discharge(amps=rate * current(dut, 1), until=dut.empty)
+    discharged = cycler.discharge(amps=rate * current(dut, 1), until=dut.spent)
     return of_rated(f"capacity at {rate:g} I₁", dut, discharged.ah)
 
 
@@ -94,7 +100,7 @@ def cycle_life(
     for number in cycler.cycles(MOST_CYCLES if dut.declared("full_life") else at_least, judged=(at_least,)):
         fill(dut, cycler, charge_hours)
         cycler.rest(hours=rest_h)
-        capacities.append(discharge(dut, cycler).ah)
+        capacities.append(judged_discharge(dut, cycler).ah)
         cycler.rest(hours=rest_h)
         if not meets(of_rated("discharge capacity", dut, capacities[-1]).at_least(end_pct)):
             break

@@ -20,6 +20,8 @@ def _row(
     optional: str | None = None,
     readings: tuple[str, ...] = (),
     needs: tuple[str, ...] = (),
+    ages: bool = False,
+    reported: bool = False,
     destructive: bool = False,
 ) -> Callable[[Test], Test]:
     """`samples` are the table's first and last numbers, and `optional` is the test's name in `optional_tests`."""
@@ -36,8 +38,10 @@ def _row(
         kinds=kinds,
         applies=applies,
         samples=range(samples[0], samples[1] + 1),
-        readings=(*readings, "al-16") if destructive else readings,
+        readings=(*readings, *["al-6"] * ages, *["al-16"] * destructive),
         needs=(*needs, "optional_tests") if optional else needs,
+        ages=ages,
+        reported=reported,
         destructive=destructive,
     )
 

@@ -1,6 +1,6 @@
 """What is declared, marked and seen, and the capacity that admits a sample to the type test."""
 
-from pytest_battery import Criterion, Cycler, Dut, Operator, clause, conforms, fact, measured, note
+from pytest_battery import PROTECTION, Criterion, Cycler, Dut, Operator, clause, conforms, fact, measured, note, require
 
 from .procedures import charge, discharge, of_rated
 from .rows import cell, either, module
@@ -13,6 +13,7 @@ TABLE_A1 = {
     "nmc": (3.7, 4.2, 2.75),
     "nca": (3.65, 4.2, 2.75),
 }
+MODULE_CLASSES_V = (12, 24, 36, 48, 72)
 
 
 def appearance(operator: Operator) -> list[Criterion]:
@@ -33,15 +34,16 @@ def rated_at_two_hours(dut: Dut, operator: Operator) -> list[Criterion]:
     return operator.check(two_hour_rating="the maker states the rated capacity at the two-hour rate")
 
 
-@cell("5.1.1", "A.1", "Voltage of a cell", "单体电压", readings=("al-13",))
+@cell("5.1.1", "A.1", "Voltage of a cell", "单体电压", reported=True, readings=("al-13",))
 def test_cell_voltage(dut: Dut) -> None:
-    nominal_v, charge_v, discharge_v = TABLE_A1[dut.chemistry]
+    names = ("nominal voltage", "charge cut-off", "discharge cut-off")
+    declared = (dut.nominal_voltage_v, dut.charge_cutoff_v, dut.discharge_cutoff_v)
+    typical = TABLE_A1[dut.chemistry]
 
-    assert conforms(
-        fact(f"the nominal voltage is {nominal_v} V", dut.nominal_voltage_v == nominal_v),
-        fact(f"the charge cut-off is {charge_v} V", dut.charge_cutoff_v == charge_v),
-        fact(f"the discharge cut-off is {discharge_v} V", dut.discharge_cutoff_v == discharge_v),
-    )
+    for name, own_v, typical_v in zip(names, declared, typical, strict=True):
+        note(measured(name, own_v, "V"), measured(f"typical {name}", typical_v, "V"))
+    if declared != typical:
+        note("The declared voltages differ from the typical ones.")
 
 
 @cell("5.1.2", "5.1.2", "Rated capacity of a cell", "单体额定容量")
@@ -49,10 +51,10 @@ def test_cell_rating(dut: Dut, operator: Operator) -> None:
     assert conforms(rated_at_two_hours(dut, operator))
 
 
-@module("5.2.1", "5.2.1", "Voltage of a module", "模块电压", readings=("al-13",))
-def test_module_voltage(dut: Dut, operator: Operator) -> None:
-    note(measured("nominal voltage", dut.nominal_voltage_v, "V"))
-    assert conforms(operator.check(voltage_class="it is sold as a 12 V, 24 V, 36 V, 48 V or 72 V module"))
+@module("5.2.1", "5.2.1", "Voltage of a module", "模块电压", reported=True, readings=("al-13",))
+def test_module_voltage(dut: Dut) -> None:
+    nearest_v = min(MODULE_CLASSES_V, key=lambda volts: abs(volts - dut.nominal_voltage_v))
+    note(measured("nominal voltage", dut.nominal_voltage_v, "V"), measured("nearest typical voltage", nearest_v, "V"))
 
 
 @module("5.2.2", "5.2.2", "Rated capacity of a module", "模块额定容量")
@@ -80,14 +82,13 @@ def test_module_polarity(operator: Operator) -> None:
 )
 def test_terminals(dut: Dut, cycler: Cycler, operator: Operator, preconditioned: float) -> None:
     discharge(dut, cycler)
-    charged = cycler.charge(amps=dut.max_charge_current_a, until=dut.full)
-    charge(dut, cycler)
-    discharged = cycler.discharge(amps=dut.max_discharge_current_a, until=dut.empty)
+    step = cycler.charge(amps=dut.max_charge_current_a, until=(*dut.full, PROTECTION))
+    note(measured("charge at the largest current", step.ah, "Ah"))
+    if step.end != PROTECTION:
+        charge(dut, cycler)
+        step = cycler.discharge(amps=dut.max_discharge_current_a, until=(*dut.empty, PROTECTION))
+        note(measured("discharge at the largest current", step.ah, "Ah"))
 
-    note(
-        measured("charge at the largest current", charged.ah, "Ah"),
-        measured("discharge at the largest current", discharged.ah, "Ah"),
-    )
     assert conforms(
         operator.check(
             terminal_access="the terminals are easy to measure at and to tighten",
@@ -96,6 +97,8 @@ def test_terminals(dut: Dut, cycler: Cycler, operator: Operator, preconditioned:
         ),
         operator.observe("melting").none_of("melting"),
     )
+    # A melted terminal stops the current and has failed above. Any other stop leaves the terminals untried.
+    require(fact("the largest currents flowed until the cut-offs", step.end != PROTECTION))
 
 
 @module("5.2.8", "B.3.1", "Appearance and marks of a module", "模块外观和标识")

@@ -1,27 +1,32 @@
 """5.2.4 A module's capacity."""
 
-from pytest_battery import Chamber, Cycler, Dut, Logger, conforms, curve, measured, note
+from pytest_battery import Chamber, Cycler, Dut, Logger, Measurement, conforms, curve, note
 
-from .procedures import TOLERANCE_C, capacity_at, charge, declared_rates, discharge, of_rated, rate_capacity
+from .procedures import TOLERANCE_C, capacity_at, charge, declared_rates, judged_discharge, of_rated, rate_capacity
 from .rows import module
+
+
+def note_cells(dut: Dut, step: Measurement, title: str, suffix: str, unit: str) -> None:
+    """The highest and the lowest of the logged cells through a step. The record has each cell's readings."""
+    every = 1 + len(step["time_s"]) // 50
+    rows = [*range(0, len(step["time_s"]) - 1, every), -1]
+    names = [f"cell{number}_{suffix}" for number in range(1, dut.series + 1)]
+    logged = [name for name in names if step.has(name)] or names  # with none, the test is invalid
+    readings = list(zip(*(step[name][rows] for name in logged), strict=True))
+    highest, lowest = [max(each) for each in readings], [min(each) for each in readings]
+    time = ("time", "min", list(step["time_s"][rows] / 60))
+    note(curve(title, time, ("highest cell", unit, highest), ("lowest cell", unit, lowest)))
 
 
 @module("5.2.4.1", "B.3.4", "Capacity at room temperature", "常温放电容量", samples=(1, 3))
 def test_module_capacity(dut: Dut, cycler: Cycler, logger: Logger, preconditioned: float) -> None:
     charge(dut, cycler)
     with logger.cells():
-        discharged = discharge(dut, cycler)
+        discharged = judged_discharge(dut, cycler)
 
-    numbers = range(1, dut.series + 1)
-    note(
-        curve(
-            "each cell in the discharge",
-            ("cell", "", numbers),
-            ("voltage at the end", "V", [discharged.last(f"cell{number}_v") for number in numbers]),
-        ),
-        measured("highest temperature", discharged.highest("temperature_c"), "°C"),
-    )
-    assert conforms(of_rated("discharge capacity", dut, discharged.ah).at_least(97))
+    conforms(of_rated("discharge capacity", dut, discharged.ah).at_least(97))
+    note_cells(dut, discharged, "cell voltages in the discharge", "v", "V")
+    note_cells(dut, discharged, "cell temperatures in the discharge", "c", "°C")
 
 
 @module("5.2.4.2", "B.3.5", "Capacity at −20 °C", "低温 −20 ℃放电容量", samples=(4, 6))

@@ -11,6 +11,7 @@ from pytest_battery import (
     Operator,
     ShortCircuit,
     conforms,
+    fact,
     falls_to,
     measured,
     require,
@@ -25,17 +26,24 @@ def unharmed(operator: Operator) -> list[Criterion]:
     return operator.observe("explosion", "fire", hours=1).none_of("explosion", "fire")
 
 
-def overcharge(dut: Dut, cycler: Cycler) -> None:
+def overcharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     charge(dut, cycler)
     column = "cell_max_v" if dut.series > 1 else "voltage_v"
-    cycler.charge(amps=2 * current(dut, 1), until=(rises_to(column, 4.6), PROTECTION), minutes=90, abuse=True)
+    step = cycler.charge(amps=2 * current(dut, 1), until=(rises_to(column, 4.6), PROTECTION), minutes=90, abuse=True)
+
+    assert conforms(unharmed(operator))
+    if step.end == PROTECTION:  # a loose lead looks the same to the rig
+        require(operator.check(own_protection="the battery itself cut the current, and the leads are still in place"))
 
 
 def over_discharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     charge(dut, cycler)
     operator.do(protection_removed="Remove any electronic protection against over-discharge")
     column = "cell_min_v" if dut.series > 1 else "voltage_v"
-    cycler.discharge(amps=current(dut, 2), until=falls_to(column, 0), abuse=True)
+    step = cycler.discharge(amps=current(dut, 2), until=(falls_to(column, 0), PROTECTION), abuse=True)
+
+    assert conforms(unharmed(operator))  # first, since a fire may be what stopped the current
+    require(fact("the discharge went on to 0 V", step.end != PROTECTION))
 
 
 def short(dut: Dut, cycler: Cycler, short_circuit: ShortCircuit) -> None:
@@ -54,8 +62,7 @@ def short(dut: Dut, cycler: Cycler, short_circuit: ShortCircuit) -> None:
     destructive=True,
 )
 def test_cell_overcharge(dut: Dut, cycler: Cycler, operator: Operator, preconditioned: float) -> None:
-    overcharge(dut, cycler)
-    assert conforms(unharmed(operator))
+    overcharge(dut, cycler, operator)
 
 
 @cell(
@@ -69,7 +76,6 @@ def test_cell_overcharge(dut: Dut, cycler: Cycler, operator: Operator, precondit
 )
 def test_cell_over_discharge(dut: Dut, cycler: Cycler, operator: Operator, preconditioned: float) -> None:
     over_discharge(dut, cycler, operator)
-    assert conforms(unharmed(operator))
 
 
 @cell("5.3.1", "B.2.18.3", "Short circuit of a cell", "单体短路", samples=(43, 45), destructive=True)
@@ -90,8 +96,7 @@ def test_cell_short_circuit(
     destructive=True,
 )
 def test_module_overcharge(dut: Dut, cycler: Cycler, operator: Operator, preconditioned: float) -> None:
-    overcharge(dut, cycler)
-    assert conforms(unharmed(operator))
+    overcharge(dut, cycler, operator)
 
 
 @module(
@@ -105,7 +110,6 @@ def test_module_overcharge(dut: Dut, cycler: Cycler, operator: Operator, precond
 )
 def test_module_over_discharge(dut: Dut, cycler: Cycler, operator: Operator, preconditioned: float) -> None:
     over_discharge(dut, cycler, operator)
-    assert conforms(unharmed(operator))
 
 
 @module("5.3.1", "B.3.16.3", "Short circuit of a module", "模块短路", samples=(43, 45), destructive=True)

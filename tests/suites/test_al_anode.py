@@ -88,7 +88,6 @@ LOOKS, POLES = ["deformation", "crack", "damage", "surface", "marking"], ["polar
 # By test: each thing that the operator can find wrong.
 INSPECTIONS = {
     "cell_rating": ["two_hour_rating"],
-    "module_voltage": ["voltage_class"],
     "module_rating": ["two_hour_rating"],
     "interchangeability": ["interchangeable"],
     "module_polarity": POLES,
@@ -120,7 +119,9 @@ def fails_everything(run):
 
 
 def test_every_clause_is_tried_here():
-    assert {*ROWS, *LIVES, *INSPECTIONS, "cell_voltage", "actual_capacity"} == set(suite_and_lot(SUITE)[0].clauses)
+    assert {*ROWS, *LIVES, *INSPECTIONS, "cell_voltage", "module_voltage", "actual_capacity"} == set(
+        suite_and_lot(SUITE)[0].clauses
+    )
 
 
 def test_the_sample_tables():
@@ -193,8 +194,15 @@ def test_table_a1(chemistry, volts):
         ratings = {key: value + off_by for key, value in zip(keys, volts, strict=True)}
         return rehearse(SUITE, "cell_voltage", product="cell", ratings=ratings | {"chemistry": chemistry})
 
-    assert (declaring(0).outcome, declaring(0).untranslated()) == ("pass", [])
-    assert fails_everything(declaring(0.05))
+    same, other = declaring(0), declaring(0.05)
+    assert (same.outcome, same.result.findings.remarks) == ("reported", [])
+    assert (other.outcome, len(other.result.findings.remarks), other.untranslated()) == ("reported", 1, [])
+    assert [each.value for each in other.result.findings.values if each.name.startswith("typical")] == list(volts)
+
+
+def test_a_modules_voltage_is_reported_beside_the_typical_one():
+    run = passing("module_voltage")
+    assert (run.outcome, run.value("nearest typical voltage"), run.untranslated()) == ("reported", 12, [])
 
 
 def test_a_sample_needs_97_percent_after_preconditioning():
