@@ -41,10 +41,13 @@ class Crush(Actuator):
         to_rupture: bool = False,
         **span: Unpack[Span],
     ) -> Measurement:
-        """Advance the head to the first stop given, then hold. With `force_tolerance`, the force must be kept."""
+        """Advance the head to the first stop given, then hold. The force may overshoot by `force_tolerance`.
+
+        A sample that gives way lets the force fall, so only the upper bound is checked here.
+        """
         holds = [Hold("holding", 1, 1), near("speed_mm_s", speed_mm_s, speed_tolerance)]
         if force_kn is not None and force_tolerance is not None:
-            holds.append(near("force_kn", force_kn, force_tolerance))
+            holds.append(Hold("force_kn", 0.0, float(force_kn + force_tolerance)))
         stops = {"force_kn": force_kn, "deformation_pct": deformation_pct, "voltage_v": voltage_v}
         settings = {"speed_mm_s": speed_mm_s, "radius_mm": radius_mm, **stops, "to_rupture": float(to_rupture) or None}
         seconds = in_seconds(**span)

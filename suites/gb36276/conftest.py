@@ -35,7 +35,7 @@ def power_levels(dut: Dut, cycler: Cycler, chamber: Chamber) -> dict[int, Cycle]
     return cycles
 
 
-@procedure("5.4.3", method="6.5.3", needs="max_altitude_m")
+@procedure("5.4.3", method="6.5.3", needs="max_altitude_m", readings="36276-10")
 def at_altitude(dut: Dut, cycler: Cycler, chamber: Chamber, low_pressure: LowPressure) -> Cycle:
     """The initial charge and discharge in thin air."""
     initialise_discharged(dut, cycler, chamber)

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from pytest_battery import (
+    PROTECTION,
     Chamber,
     Criterion,
     Cycle,
@@ -12,14 +13,18 @@ from pytest_battery import (
     Operator,
     Seen,
     Value,
+    fact,
     mean,
     measured,
+    require,
+    rises_to,
     spread,
 )
 
 ROOM_C = 25
 TOLERANCE_C = 2
 UNHARMED = ("fire", "explosion", "rupture")  # what no safety test allows
+GIVES_WAY = (PROTECTION, rises_to("fire", 1))  # an abused cell may open its own circuit, or burn
 
 
 def rated_charge(dut: Dut, cycler: Cycler, times: float = 1, *, rest: bool = True) -> Measurement:
@@ -82,3 +87,12 @@ def observe(operator: Operator, hours: float = 1) -> Seen:
     if "rupture" in seen:
         operator.describe(rupture_place="where the case ruptured")
     return seen
+
+
+def require_full_stress(operator: Operator, *steps: Measurement) -> None:
+    """For a sample that did not fail. A cell may cut its own current; a loose lead or a false alarm shows nothing."""
+    ends = {step.ended_by for step in steps}
+    if "fire" in ends:
+        require(fact("the fire that stopped the test was seen", False))
+    if "protection" in ends:
+        require(operator.check(cut_inside="the circuit opened inside the cell, and not in the leads"))

@@ -47,7 +47,7 @@ def loss_per_cycle(at_500_wh: float, at_1000_wh: float) -> float:
 
 def rated_loss_per_cycle(at_500_wh: float, rated_wh: float, rated_cycles: int) -> float:
     """ΔEr: the loss that would leave just the rated energy after the declared cycles."""
-    return (at_500_wh - rated_wh) / (rated_cycles - CYCLES) if rated_cycles > CYCLES else math.nan
+    return (at_500_wh - rated_wh) / (rated_cycles - CYCLES)
 
 
 def guaranteed_cycles(at_500_wh: float, rated_wh: float, rated_cycles: int, energy_wh: float) -> int:
@@ -65,33 +65,30 @@ def guaranteed_cycles(at_500_wh: float, rated_wh: float, rated_cycles: int, ener
     readings="36276-3",
 )
 def test_cycling(dut: Dut, cycled: dict[int, Cycle], limits: Limits) -> None:
-    halfway, last, judged = cycled[500], cycled[CYCLES], [cycled[number] for number in JUDGED_CYCLES]
-    charge_limit = rated_loss_per_cycle(halfway.charge_wh, dut.rated_charge_energy_wh, dut.rated_cycles)
-    discharge_limit = rated_loss_per_cycle(halfway.discharge_wh, dut.rated_discharge_energy_wh, dut.rated_cycles)
+    halfway, last = cycled[500], cycled[CYCLES]
+    charge_loss = loss_per_cycle(halfway.charge_wh, last.charge_wh)
+    discharge_loss = loss_per_cycle(halfway.discharge_wh, last.discharge_wh)
+    rated_charge_loss = rated_loss_per_cycle(halfway.charge_wh, dut.rated_charge_energy_wh, dut.rated_cycles)
+    rated_discharge_loss = rated_loss_per_cycle(halfway.discharge_wh, dut.rated_discharge_energy_wh, dut.rated_cycles)
+    efficiency_range = spread(cycled[number].efficiency_pct for number in JUDGED_CYCLES)
 
+    note_history(cycled)
+    assert conforms(
+        measured("charge energy loss per cycle", charge_loss, "Wh").at_most(rated_charge_loss),
+        measured("discharge energy loss per cycle", discharge_loss, "Wh").at_most(rated_discharge_loss),
+        measured("efficiency range", efficiency_range, "%").at_most(limits.efficiency_range),
+    )
+
+
+def note_history(cycled: dict[int, Cycle]) -> None:
     numbers = ("cycle", "", JUDGED_CYCLES)
+    charge = ("charge energy", "Wh", [cycled[number].charge_wh for number in JUDGED_CYCLES])
+    discharge = ("discharge energy", "Wh", [cycled[number].discharge_wh for number in JUDGED_CYCLES])
+    efficiency = ("energy efficiency", "%", [cycled[number].efficiency_pct for number in JUDGED_CYCLES])
     note(
         measured("efficiency range over all cycles", spread(each.efficiency_pct for each in cycled.values()), "%"),
-        curve(
-            "energy against cycles",
-            numbers,
-            ("charge energy", "Wh", [each.charge_wh for each in judged]),
-            ("discharge energy", "Wh", [each.discharge_wh for each in judged]),
-        ),
-        curve(
-            "efficiency against cycles", numbers, ("energy efficiency", "%", [each.efficiency_pct for each in judged])
-        ),
-    )
-    assert conforms(
-        measured("charge energy loss per cycle", loss_per_cycle(halfway.charge_wh, last.charge_wh), "Wh").at_most(
-            charge_limit
-        ),
-        measured(
-            "discharge energy loss per cycle", loss_per_cycle(halfway.discharge_wh, last.discharge_wh), "Wh"
-        ).at_most(discharge_limit),
-        measured("efficiency range", spread(each.efficiency_pct for each in judged), "%").at_most(
-            limits.efficiency_range
-        ),
+        curve("energy against cycles", numbers, charge, discharge),
+        curve("efficiency against cycles", numbers, efficiency),
     )
 
 
@@ -106,23 +103,20 @@ def test_cycling(dut: Dut, cycled: dict[int, Cycle], limits: Limits) -> None:
     readings="36276-7",
 )
 def test_guaranteed_cycles(lot: Samples) -> None:
-    product = lot.product
+    rated_in, rated_out = lot.product.rated_charge_energy_wh, lot.product.rated_discharge_energy_wh
     halfway = [history[500] for history in lot.each("cycled").values()]
-    both = [*halfway, *lot.each("initial_cold").values()]
-    rated_in, rated_out = product.rated_charge_energy_wh, product.rated_discharge_energy_wh
-    most_pct = min(min(100 * each.charge_wh / rated_in, 100 * each.discharge_wh / rated_out) for each in both)
+    cold = lot.each("initial_cold").values()
+    most_pct = 100 * min(min(each.charge_wh / rated_in, each.discharge_wh / rated_out) for each in (*halfway, *cold))
     at_500_wh = min(each.discharge_wh for each in halfway)
-    shares = list(takewhile(lambda share: share <= round(most_pct, 9), count(100, 5)))
 
     note(measured("highest energy that can be guaranteed", most_pct, "%"))
-    if shares and at_500_wh > rated_out and product.rated_cycles > CYCLES:
-        cycles = [guaranteed_cycles(at_500_wh, rated_out, product.rated_cycles, rated_out * x / 100) for x in shares]
-        note(
-            curve("guaranteed cycles", ("share of the rated energy", "%", shares), ("guaranteed cycles", "", cycles)),
-            (
-                measured(f"guaranteed cycles at {rated_in * x / 100:g} Wh in, {rated_out * x / 100:g} Wh out", n)
-                for x, n in zip(shares, cycles, strict=True)
-            ),
-        )
-    else:
+    shares = list(takewhile(lambda share: share <= round(most_pct, 9), count(100, 5)))
+    if not shares or at_500_wh <= rated_out:
         note("No cycles can be guaranteed at the rated energy.")
+        return
+    series = []
+    for share in shares:
+        in_wh, out_wh = rated_in * share / 100, rated_out * share / 100
+        series.append(guaranteed_cycles(at_500_wh, rated_out, lot.product.rated_cycles, out_wh))
+        note(measured(f"guaranteed cycles at {in_wh:g} Wh in, {out_wh:g} Wh out", series[-1]))
+    note(curve("guaranteed cycles", ("share of the rated energy", "%", shares), ("guaranteed cycles", "", series)))

@@ -82,12 +82,11 @@ def test_initial_5c(dut: Dut, initial_cold: Cycle, limits: Limits) -> None:
 
 @clause("5.3.2.1", method="6.4.2.1", title="Power characteristic", title_zh="功率特性", samples=(7, 8, 9))
 def test_power(dut: Dut, power_levels: dict[int, Cycle], limits: Limits) -> None:
-    assert conforms(
-        *(
-            meets_rating(dut, cycle, limits.efficiency_power, f" at {level} % power")
-            for level, cycle in power_levels.items()
-        )
-    )
+    criteria = []
+    for level, cycle in power_levels.items():
+        criteria += meets_rating(dut, cycle, limits.efficiency_power, at=f" at {level} % power")
+
+    assert conforms(criteria)
 
 
 @clause(
@@ -101,19 +100,18 @@ def test_power(dut: Dut, power_levels: dict[int, Cycle], limits: Limits) -> None
 def test_power_curve(lot: Samples) -> None:
     samples, product = lot.each("power_levels").values(), lot.product
     levels = sorted(POWER_LEVELS_PCT)
-    cycles = [[sample[level] for sample in samples] for level in levels]
+    means = [Cycle.mean(sample[level] for sample in samples) for level in levels]
+    charge_pct = [100 * each.charge_wh / product.rated_charge_energy_wh for each in means]
+    discharge_pct = [100 * each.discharge_wh / product.rated_discharge_energy_wh for each in means]
+    efficiency_pct = [mean(sample[level].efficiency_pct for sample in samples) for level in levels]
 
     note(
         curve(
             "power characteristic",
             ("share of the rated power", "%", levels),
-            ("charge energy", "%", [100 * Cycle.mean(at).charge_wh / product.rated_charge_energy_wh for at in cycles]),
-            (
-                "discharge energy",
-                "%",
-                [100 * Cycle.mean(at).discharge_wh / product.rated_discharge_energy_wh for at in cycles],
-            ),
-            ("energy efficiency", "%", [mean(each.efficiency_pct for each in at) for at in cycles]),
+            ("charge energy", "%", charge_pct),
+            ("discharge energy", "%", discharge_pct),
+            ("energy efficiency", "%", efficiency_pct),
         )
     )
 
@@ -128,20 +126,20 @@ def test_power_curve(lot: Samples) -> None:
 )
 def test_rate(dut: Dut, cycler: Cycler, chamber: Chamber, limits: Limits) -> None:
     initialise_discharged(dut, cycler, chamber)
-    single = rated_cycle(dut, cycler)
+    at_1p = rated_cycle(dut, cycler)
 
-    fast_charge = rated_charge(dut, cycler, 2)
+    charge_2p = rated_charge(dut, cycler, times=2)
     rated_charge(dut, cycler)
-    fast_discharge = rated_discharge(dut, cycler, 2)
+    discharge_2p = rated_discharge(dut, cycler, times=2)
     rated_discharge(dut, cycler)
-    double = rated_cycle(dut, cycler, 2, last_rest=False)
+    at_2p = rated_cycle(dut, cycler, times=2, last_rest=False)
 
+    charge_kept = percent("charge energy retention at 2P", charge_2p.wh, of=at_1p.charge_wh)
+    discharge_kept = percent("discharge energy retention at 2P", discharge_2p.wh, of=at_1p.discharge_wh)
     assert conforms(
-        percent("charge energy retention at 2P", fast_charge.wh, of=single.charge_wh).at_least(limits.rate_retention),
-        percent("discharge energy retention at 2P", fast_discharge.wh, of=single.discharge_wh).at_least(
-            limits.rate_retention
-        ),
-        measured("energy efficiency at 2P", double.efficiency_pct, "%").at_least(limits.efficiency_rate),
+        charge_kept.at_least(limits.rate_retention),
+        discharge_kept.at_least(limits.rate_retention),
+        measured("energy efficiency at 2P", at_2p.efficiency_pct, "%").at_least(limits.efficiency_rate),
     )
 
 

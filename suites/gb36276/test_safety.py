@@ -17,7 +17,7 @@ from pytest_battery import (
     rises_to,
 )
 
-from .procedures import UNHARMED, initialise_charged, initialise_discharged, observe
+from .procedures import GIVES_WAY, UNHARMED, initialise_charged, initialise_discharged, observe, require_full_stress
 
 
 @clause(
@@ -27,14 +27,16 @@ from .procedures import UNHARMED, initialise_charged, initialise_discharged, obs
     title_zh="过充电性能",
     samples={"type": (7, 8, 9), "sampling": (7, 8, 9)},
     destructive=True,
-    readings="36276-4",
+    readings=("36276-4", "36276-11"),
 )
 def test_overcharge(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator) -> None:
     initialise_charged(dut, cycler, chamber)
     amps = dut.rated_charge_power_w / dut.nominal_voltage_v
-    cycler.charge(amps=amps, until=rises_to("voltage_v", 1.5 * dut.charge_cutoff_v), hours=1, abuse=True)
+    overcharged = rises_to("voltage_v", 1.5 * dut.charge_cutoff_v)
+    charge = cycler.charge(amps=amps, until=(overcharged, *GIVES_WAY), hours=1, abuse=True)
 
     assert conforms(observe(operator).none_of(*UNHARMED))
+    require_full_stress(operator, charge)
 
 
 @clause(
@@ -44,14 +46,15 @@ def test_overcharge(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operat
     title_zh="过放电性能",
     samples=(10, 11, 12),
     destructive=True,
-    readings="36276-1",
+    readings=("36276-1", "36276-11"),
 )
 def test_over_discharge(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator) -> None:
     initialise_discharged(dut, cycler, chamber)
     amps = dut.rated_discharge_power_w / dut.nominal_voltage_v
-    cycler.discharge(amps=amps, until=falls_to("voltage_v", 0), hours=1, abuse=True)
+    discharge = cycler.discharge(amps=amps, until=(falls_to("voltage_v", 0), *GIVES_WAY), hours=1, abuse=True)
 
     assert conforms(observe(operator).none_of(*UNHARMED, "smoke", "leak"))
+    require_full_stress(operator, discharge)
 
 
 @clause(
@@ -61,15 +64,17 @@ def test_over_discharge(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Op
     title_zh="过载性能",
     samples={"type": (1, 2, 3), "sampling": (1, 2, 3)},
     destructive=True,
-    readings=("36276-1", "36276-4"),
+    readings=("36276-1", "36276-4", "36276-11"),
 )
 def test_overload(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator) -> None:
     initialise_discharged(dut, cycler, chamber)
-    cycler.charge(watts=4 * dut.rated_charge_power_w, until=dut.full, abuse=True)
-    cycler.rest(minutes=10)
-    cycler.discharge(watts=4 * dut.rated_discharge_power_w, until=dut.empty, abuse=True)
+    steps = [cycler.charge(watts=4 * dut.rated_charge_power_w, until=(*dut.full, *GIVES_WAY), abuse=True)]
+    if steps[0].end not in GIVES_WAY:
+        cycler.rest(minutes=10)
+        steps += [cycler.discharge(watts=4 * dut.rated_discharge_power_w, until=(*dut.empty, *GIVES_WAY), abuse=True)]
 
     assert conforms(observe(operator).none_of(*UNHARMED, "smoke", "leak"))
+    require_full_stress(operator, *steps)
 
 
 @clause(
@@ -98,16 +103,33 @@ def test_short_circuit(
     assert conforms(observe(operator).none_of(*UNHARMED))
 
 
-@clause("5.6.2.1.1", method="6.7.2.1.1", title="Crush", title_zh="挤压性能", samples=(22, 23, 24), destructive=True)
+@clause(
+    "5.6.2.1.1",
+    method="6.7.2.1.1",
+    title="Crush",
+    title_zh="挤压性能",
+    samples=(22, 23, 24),
+    destructive=True,
+    readings=("36276-10", "36276-11"),
+)
 def test_crush(dut: Dut, cycler: Cycler, chamber: Chamber, crush: Crush, operator: Operator) -> None:
     initialise_charged(dut, cycler, chamber)
     operator.do(placed="Put the largest face towards a half-cylinder head that is longer than that face")
-    crush.press(radius_mm=75, speed_mm_s=5, speed_tolerance=0.5, force_kn=50, force_tolerance=1, minutes=10)
+    pressed = crush.press(radius_mm=75, speed_mm_s=5, speed_tolerance=0.5, force_kn=50, force_tolerance=1, minutes=10)
 
     assert conforms(observe(operator).none_of(*UNHARMED, "smoke", "leak"))
+    require(measured("lowest force while held", pressed.lowest("force_kn", pressed.settled_s), "kN").at_least(49))
 
 
-@clause("5.6.2.2.1", method="6.7.2.2.1", title="Drop", title_zh="跌落性能", samples=(25, 26, 27), destructive=True)
+@clause(
+    "5.6.2.2.1",
+    method="6.7.2.2.1",
+    title="Drop",
+    title_zh="跌落性能",
+    samples=(25, 26, 27),
+    destructive=True,
+    readings="36276-10",
+)
 def test_drop(dut: Dut, cycler: Cycler, chamber: Chamber, drop: Drop, operator: Operator) -> None:
     initialise_charged(dut, cycler, chamber)
     drop.release(height_m=1.5, tolerance_m=0.001, surface="concrete", face="terminal")

@@ -3,10 +3,13 @@
 from collections import defaultdict
 from functools import cache
 from importlib import import_module
+from itertools import count
 
 import pytest
 
+from pytest_battery.files.lot import load_lot
 from pytest_battery.model.allocation import allocate
+from pytest_battery.model.errors import InputError
 from tests.harness import assert_limits, rehearse, suite_and_lot
 
 F = ["no fire", "no explosion", "no rupture other than at the vent"]
@@ -48,13 +51,33 @@ LIMITS = {
     "short_circuit": F,
     "crush": [*F, "no smoke", "no leak"],
     "drop": [*F, "no smoke"],
-    "adiabatic_rise": [
-        *((f"rate of rise at {step} °C", "<", 0.02) for step in (45, 50, 55)),
-        *("the ladder was climbed to its end without fire", *F),
-    ],
+    "adiabatic_rise": [*((f"rate of rise at {step} °C", "<", 0.02) for step in (45, 50, 55)), *F],
     "runaway_fresh": [("runaway temperature", ">", 90), *F],
     "runaway_after_cycling": [("runaway temperature", ">", 90), *F],
 }
+
+
+def wasteful_cycle_50():
+    charges = count()  # the initialising charge is number 0
+
+    def doctor(step, trace):
+        if step.level > 0 and next(charges) == 50:
+            trace.charge_wh *= 1.03
+
+    return doctor
+
+
+def ending_by(quantity):
+    """A doctor that gives the first destructive step that end."""
+    done = []
+
+    def doctor(step, trace):
+        if step.destructive and not done:
+            done.append(step)
+            trace.end = next(end for end in step.ends if end.quantity == quantity)
+
+    return doctor
+
 
 RATED = ("initial_25c", "initial_45c", "initial_5c", "power", "high_temperature", "low_temperature", "altitude")
 OBSERVED = ("overcharge", "over_discharge", "overload", "short_circuit", "crush", "drop")
@@ -67,7 +90,7 @@ BREAKERS = {
     "rate": [{"defects": {"resistance": 4}}, {"defects": {"resistance": 8}}],
     "energy_retention": [{"defects": {"self_discharge": 50}}, {"defects": {"ageing": 30}}],
     "storage": [{"defects": {"ageing": 10}}],
-    "cycling": [{"defects": {"ageing": 10}}, {"defects": {"ageing": 30}}],
+    "cycling": [{"defects": {"ageing": 10}, "doctor": wasteful_cycle_50()}],
     "adiabatic_rise": [{"defects": {"thermal_stability": 0.1}, **BURNT}],
     **{test: [{"defects": {"capacity": 0.5}}, {"defects": {"coulombic_loss": 500}}] for test in RATED},
     **{test: [BURNT] for test in OBSERVED},
@@ -75,9 +98,16 @@ BREAKERS = {
 }
 
 
-@cache
-def sound(test):
-    return rehearse("gb36276", test)
+def run_of(test, **how):
+    """The cycles before a runaway are those of the cycling clause, which is run at full length; here two will do."""
+    suite_and_lot("gb36276")
+    with pytest.MonkeyPatch.context() as patch:
+        if test == "runaway_after_cycling":
+            patch.setattr(import_module("gb36276.conftest"), "CYCLES", 2)
+        return rehearse("gb36276", test, **how)
+
+
+sound = cache(run_of)
 
 
 @pytest.mark.parametrize("test", LIMITS)
@@ -102,7 +132,7 @@ def test_cycling_limits_follow_from_cycles_500_and_1000():
 def test_every_criterion_can_fail(test):
     broken = set()
     for how in BREAKERS[test]:
-        run = rehearse("gb36276", test, **how)
+        run = run_of(test, **how)
         assert run.outcome == "fail", run.deviations
         broken |= {(each.name, each.op) for each in run.result.findings.criteria if not each.met}
     assert broken == {(each.name, each.op) for each in sound(test).result.findings.criteria}
@@ -157,6 +187,68 @@ def test_steps():
 def test_heater_table(wh, watts):
     run = rehearse("gb36276", "runaway_fresh", ratings={"rated_discharge_energy_wh": float(wh)})
     assert [each.step.action.get("heater_w") for each in run.steps if each.step.action] == [watts]
+
+
+def test_the_second_runaway_comes_after_the_cycles():
+    cycles = [each.cycle for each in sound("runaway_after_cycling").steps if each.cycle or each.step.destructive]
+    assert cycles == [1, 1, 1, 1, 2, 2, 2, 2, None]
+
+
+@pytest.mark.parametrize("test", ["overcharge", "over_discharge", "overload", "runaway_fresh", "adiabatic_rise"])
+def test_a_fire_that_stops_the_stress_fails_and_a_false_alarm_is_invalid(test):
+    burnt = run_of(test, doctor=ending_by("fire"), flaws=["fire"])
+    assert (burnt.outcome, sum(each.step.destructive for each in burnt.steps)) == ("fail", 1), burnt.deviations
+    alarmed = run_of(test, doctor=ending_by("fire"))
+    assert (alarmed.outcome, alarmed.untranslated()) == ("invalid", [])
+
+
+@pytest.mark.parametrize("test", ["overcharge", "over_discharge", "overload", "runaway_fresh"])
+@pytest.mark.parametrize(("flaws", "outcome"), [([], "pass"), (["cut_inside"], "invalid"), (["explosion"], "fail")])
+def test_a_circuit_that_opens_under_abuse(test, flaws, outcome):
+    run = run_of(test, doctor=ending_by("protection"), flaws=flaws)
+    assert (run.outcome, run.untranslated()) == (outcome, []), run.deviations
+
+
+def test_a_cell_that_cuts_its_current_is_heated_for_the_rest_of_the_four_hours():
+    charge, rest = (each for each in run_of("runaway_fresh", doctor=ending_by("protection")).steps if each.step.action)
+    assert (rest.step.mode, charge.duration_s + rest.step.seconds) == ("rest", pytest.approx(4 * 3600))
+
+
+def test_a_crush_below_50_kn_can_fail_a_cell_and_cannot_pass_it():
+    assert run_of("crush", defects={"strength": 0.05}).outcome == "fail"
+    for force_kn, outcome in ((48.9, "invalid"), (49, "pass"), (51, "pass"), (51.1, "invalid")):
+
+        def press(step, trace, force_kn=force_kn):
+            if step.destructive:
+                trace.columns["force_kn"] = trace.columns["force_kn"] / 50 * force_kn
+
+        assert run_of("crush", doctor=press).outcome == outcome, force_kn
+
+
+def test_a_cylinder_has_its_own_volume_and_its_own_heater():
+    cylinder = {
+        "shape": "cylindrical",
+        "diameter_mm": 100.0,
+        "height_mm": 300.0,
+        "width_mm": None,
+        "thickness_mm": None,
+    }
+    run = run_of("appearance", ratings=cylinder)
+    assert run.value("energy per litre") == pytest.approx(672 / 2.3562, rel=0.01)
+    assert [(each.op, each.limit) for each in run.result.findings.criteria if "diameter" in each.name] == [
+        (">=", -1), ("<=", 1),
+    ]  # fmt: skip
+    for ratings, place in ((cylinder, "wire heater"), ({}, "sheet heater")):
+        (refused,) = run_of("runaway_fresh", ratings=ratings, answers={"heater_fitted": False}).deviations
+        assert place in refused and "中心" in refused.zh
+
+
+def test_rated_cycles_that_the_formula_cannot_take_are_refused_before_any_cycle(tmp_path):
+    suite = suite_and_lot("gb36276")[0]
+    text = (suite.folder / "demo_lot.toml").read_text("utf-8")
+    (tmp_path / "lot.toml").write_text(text.replace("rated_cycles = 6000", "rated_cycles = 1000"), "utf-8")
+    with pytest.raises(InputError, match=r"rated_cycles: .*at least 1001"):
+        load_lot(tmp_path / "lot.toml", suite)
 
 
 def test_a_bad_contact_spares_the_sample():
