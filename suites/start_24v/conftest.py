@@ -31,10 +31,12 @@ def initial_ah(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms) -> float:
         return ah
 
     bms.test_state()
-    return mean(until_stable(capacity, key=float, within=0.03 * dut.rated_capacity_ah, last=3, at_most=5))
+    last_three = until_stable(capacity, key=float, within=0.03 * dut.rated_capacity_ah, last=3, at_most=5)
+    bms.running_state()  # factory inspection ends here, and no battery may be shipped without its reserve
+    return mean(last_three)
 
 
-@procedure("6.9.5", method="7.11.5", needs=("bms", "vibration_hz"), readings=("24v-9", "24v-18"))
+@procedure("6.9.5", method="7.11.5", needs=("bms", "vibration_hz"), readings=("24v-9", "24v-10", "24v-18"))
 def vibrated(
     dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, logger: Logger, shaker: Shaker, operator: Operator
 ) -> list[Criterion]:

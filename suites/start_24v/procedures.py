@@ -23,6 +23,7 @@ TOLERANCE_C = 2
 CHARGER_V = 29
 COLDEST_CHARGE_C = 5
 FULL_CELL_V = 3.45  # above the plateau of LFP
+EMPTY_CELL_V = 3.0  # below it
 WARMING_H = 12  # a heater that needs longer has failed
 CRANK = ("24v-9", "24v-10", "24v-11", "24v-12")  # the readings of every clause that charges and cranks
 

@@ -18,6 +18,7 @@ from pytest_battery import (
     fact,
     measured,
     note,
+    require,
 )
 
 from .procedures import (
@@ -30,11 +31,11 @@ from .procedures import (
     standard_charge,
 )
 
-LOW_RANGE_A, HIGH_RANGE_A = 200, 2000
+LOW_RANGE_A = 200
 TEMPERATURE_ERRORS_C = {-30: 2, -15: 1, 25: 1, 40: 1, 55: 2}  # what table 2 allows, by where it is tried
 HEATER_OFF_C = 18
 
-accuracy = partial(clause, "5.2", method="5.2", samples=(1,), readings=("24v-9", "24v-11", "24v-15"))
+accuracy = partial(clause, "5.2", method="5.2", samples=(1,), readings=("24v-9", "24v-10", "24v-11", "24v-15"))
 
 
 def worst(errors: Iterable[float]) -> float | None:
@@ -69,9 +70,9 @@ def test_bms_electrical(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, lo
         measured("pack voltage error", pack, "V").at_most(0.1),
         measured("cell voltage error", cell, "mV").at_most(10),
         measured("state of charge error", worst(low["bms_soc_pct"] - left_pct), "%").at_most(5),
-        measured("discharge current error up to 200 A", current_error(low), "A").at_most(LOW_RANGE_A // 100),
-        measured("discharge current error above 200 A", current_error(high), "A").at_most(2 * HIGH_RANGE_A // 100),
-        measured("charge current error", current_error(charge), "A").at_most(LOW_RANGE_A // 100),
+        measured("discharge current error up to 200 A", current_error(low), "A").at_most(2),  # 1 % of 200 A
+        measured("discharge current error above 200 A", current_error(high), "A").at_most(40),  # 2 % of 2000 A
+        measured("charge current error", current_error(charge), "A").at_most(2),  # 1 % of 200 A
     )
 
 
@@ -120,6 +121,10 @@ def test_heated_charge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, ini
     cold = coldest < COLDEST_CHARGE_C
     warming = np.maximum.accumulate(hottest) < HEATER_OFF_C - 1
     note(measured("charging time", sum(step.seconds for step in steps) / 60, "min"))
+    require(
+        fact("no reading of the charge was lost", bool(np.isfinite(coldest + hottest + cells_a + charger_a).all())),
+        fact("the BMS read below 5 °C after the cold soak", bool(cold.any())),
+    )
     assert conforms(
         fact("it heats without a break until 18 °C", bool(warming.any() and heating[warming].all())),
         measured("current into cells below 5 °C", float(cells_a[cold].max(initial=0)), "A").at_most(2),

@@ -18,7 +18,18 @@ from pytest_battery import (
     rises_to,
 )
 
-from .procedures import CRANK, ROOM_C, TOLERANCE_C, WARMING_H, clause, crank, leave_40_percent, standard_charge, starts
+from .procedures import (
+    CRANK,
+    EMPTY_CELL_V,
+    ROOM_C,
+    TOLERANCE_C,
+    WARMING_H,
+    clause,
+    crank,
+    leave_40_percent,
+    standard_charge,
+    starts,
+)
 
 cold_clause = partial(clause, samples=(1,), needs="bms", readings=(*CRANK, "24v-14"))
 
@@ -48,8 +59,8 @@ def test_crank_after_parking(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bm
     with bms.watched():
         parked = cycler.discharge(amps=0.2 * dut.i1, until=(PROTECTION, falls_to("bms_soc_pct", 11), *dut.empty))
     left = measured("state of charge after parking", parked.last("bms_soc_pct"), "%")
-    if parked.ended_by == "protection" and parked.last("cell_min_v") > 3:  # a larger reserve makes an easier crank
-        require(left.at_most(12))
+    if parked.ended_by == "protection" and parked.last("cell_min_v") > EMPTY_CELL_V:
+        require(left.at_most(12))  # a larger reserve makes an easier crank
     note(left, measured("charge given while parked", parked.ah, "Ah"))
     bms.forced_start()
 

@@ -17,19 +17,33 @@ from pytest_battery import (
     conforms,
     fact,
     measured,
+    meets,
     note,
     percent,
     require,
     rises_to,
 )
 
-from .procedures import CHARGER_V, FULL_CELL_V, ROOM_C, TOLERANCE_C, bring_to_room, clause, in_scope, standard_charge
+from .procedures import (
+    CHARGER_V,
+    EMPTY_CELL_V,
+    FULL_CELL_V,
+    ROOM_C,
+    TOLERANCE_C,
+    bring_to_room,
+    clause,
+    in_scope,
+    standard_charge,
+)
 
-DELAY_V = 0.2  # how far a cell may pass the BMS's declared setting before the switch opens
+STOPPED = (PROTECTION, rises_to("fire", 1))
 TRIP_C = 65
 GIVE_UP_C = 70  # a BMS that has not acted by here has failed, and the battery is heated no further
 
-protection = partial(clause, destructive=True, needs="bms", readings=("24v-9", "24v-11", "24v-17"))
+READINGS = ("24v-9", "24v-10", "24v-11", "24v-17")
+
+protection = partial(clause, destructive=True, needs="bms", readings=READINGS)
+voltage_protection = partial(protection, needs=("bms", "protection_tolerance_v"))
 
 
 def unharmed(operator: Operator) -> list[Criterion]:
@@ -41,43 +55,60 @@ def unharmed(operator: Operator) -> list[Criterion]:
     ]
 
 
-@protection("6.9.1", method="7.11.1", title="Overcharge protection", title_zh="过充电保护", samples=(1,))
+@voltage_protection("6.9.1", method="7.11.1", title="Overcharge protection", title_zh="过充电保护", samples=(1,))
 def test_overcharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operator: Operator) -> None:
     bms.running_state()
     bring_to_room(cycler, chamber)
-    amps = dut.declared("overcharge_current_a", dut.i1)
-    charge = cycler.charge(amps=amps, hours=1.5, until=PROTECTION, abuse=True)
+    charge = cycler.charge(amps=dut.declared("overcharge_current_a", dut.i1), hours=1.5, until=STOPPED, abuse=True)
     after = unharmed(operator)
 
-    # Nothing was shown if the current was too small to fill the battery, or was cut for another reason before that.
     stopped = charge.ended_by == "protection"
     highest = measured("highest cell voltage", charge.highest("cell_max_v"), "V")
-    require(highest.above(FULL_CELL_V if stopped else dut.cell_window_v[1]))
+    if meets(after):  # nothing was shown if the current was too small to fill it, or was cut for another reason
+        require(highest.above(FULL_CELL_V if stopped else dut.cell_window_v[1]))
     assert conforms(
-        fact("the BMS stopped the charge", stopped), highest.at_most(dut.bms.cell_overvoltage_v + DELAY_V), after
+        fact("the BMS stopped the charge", stopped),
+        highest.at_most(dut.bms.cell_overvoltage_v + dut.protection_tolerance_v),
+        after,
     )
 
 
-@protection("6.9.2", method="7.11.2", title="Over-discharge protection", title_zh="过放电保护", samples=(2,))
+@voltage_protection("6.9.2", method="7.11.2", title="Over-discharge protection", title_zh="过放电保护", samples=(2,))
 def test_over_discharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operator: Operator) -> None:
     bms.running_state()
     standard_charge(dut, cycler, chamber)
     chamber.soak(ROOM_C, tolerance=TOLERANCE_C, hours=1)
-    drain = cycler.discharge(amps=dut.i1, hours=1.5, until=PROTECTION, abuse=True)
+    with bms.watched():
+        drain = cycler.discharge(amps=dut.i1, hours=1.5, until=STOPPED, abuse=True)
     after = unharmed(operator)
 
+    stopped, lowest_v = drain.ended_by == "protection", drain.lowest("cell_min_v")
+    if stopped and meets(after):  # nothing was shown if it was cut for another reason, or a lead came off
+        ran_down = lowest_v < EMPTY_CELL_V or bool({"low_soc", "undervoltage"} & drain.alarms())
+        require(fact("the battery had run down when the current stopped", ran_down))
     assert conforms(
-        fact("the BMS stopped the discharge", drain.ended_by == "protection"),
-        measured("lowest cell voltage", drain.lowest("cell_min_v"), "V").at_least(
-            dut.bms.cell_undervoltage_v - DELAY_V
+        fact("the BMS stopped the discharge", stopped),
+        measured("lowest cell voltage", lowest_v, "V").at_least(
+            dut.bms.cell_undervoltage_v - dut.protection_tolerance_v
         ),
         after,
     )
 
 
+def is_cut(dut: Dut, step: Measurement) -> bool:
+    return step.ended_by == "protection" or abs(step.last("current_a")) < 0.01 * dut.i1
+
+
 def cut_for_heat(dut: Dut, step: Measurement) -> bool:
-    cut = step.ended_by == "protection" or abs(step.last("current_a")) < 0.01 * dut.i1
-    return cut and "overtemperature" in step.alarms(from_s=step["time_s"][-1])
+    """Not by a lower limit, such as one for charging alone. The last reading may lag the cut by a degree."""
+    at_setting = step.highest("bms_max_c") >= min(TRIP_C, dut.bms.overtemperature_c) - 1
+    return is_cut(dut, step) and at_setting and "overtemperature" in step.alarms(from_s=step["time_s"][-1])
+
+
+def refuses_both_ways(dut: Dut, cycler: Cycler) -> bool:
+    charge = cycler.charge(amps=0.5 * dut.i1, seconds=10, until=(PROTECTION, *dut.full))
+    discharge = cycler.discharge(amps=dut.i1, seconds=10, until=(PROTECTION, *dut.empty))
+    return is_cut(dut, charge) and is_cut(dut, discharge)
 
 
 def cycle_until_hot(dut: Dut, cycler: Cycler) -> Measurement:
@@ -102,7 +133,7 @@ def cycle_until_hot(dut: Dut, cycler: Cycler) -> Measurement:
     title="Over-temperature protection",
     title_zh="过温保护",
     samples=(3,),
-    readings=("24v-6", "24v-9", "24v-11", "24v-17"),
+    readings=("24v-6", *READINGS),
 )
 def test_over_temperature(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, operator: Operator) -> None:
     chamber_c = dut.declared("overtemperature_chamber_c", ROOM_C)
@@ -114,13 +145,15 @@ def test_over_temperature(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, 
 
     note(measured("highest temperature that the BMS read", last.highest("bms_max_c"), "°C"))
     acted = cut_for_heat(dut, last)
-    hot = max(last.highest("bms_max_c"), last.highest("temperature_c")) > TRIP_C
-    if require(fact("the battery got hot enough to provoke its protection", acted or hot)):
+    hot = last.highest("bms_max_c") > TRIP_C or last.highest("temperature_c") > TRIP_C + 2  # the error in table 2
+    if acted or hot:
         conforms(
             fact("the BMS cut the current for heat", acted),
+            fact("both charge and discharge were cut", acted and refuses_both_ways(dut, cycler)),
             operator.check(lamp="the lamp stays lit for 2 s, then flashes twice"),
         )
     assert conforms(unharmed(operator))
+    require(fact("the battery got hot enough to provoke its protection", acted or hot))
 
 
 @protection("6.9.4", method="7.11.4", title="Short circuit", title_zh="短路", samples=(4,))
@@ -161,7 +194,7 @@ def chose(method: str, product: Product) -> bool:
 def test_salt_water(vibrated: list[Criterion], dut: Dut, immersion: Immersion, operator: Operator) -> None:
     assert conforms(vibrated)
     height_m = dut.height_mm / 1000
-    immersion.immerse(salt_pct=(3.4, 3.6), depth_m=(height_m, height_m + 1), water_c=(23, 27), hours=2)
+    immersion.immerse(salt_pct=(3.4, 3.6), depth_m=(height_m, height_m + 1), water_c=(23, 27), hours=2, abuse=True)
     operator.do(lifted="Lift the battery out of the water")
 
     assert conforms(operator.observe("fire", "explosion", hours=2).none_of("fire", "explosion"))
@@ -183,7 +216,7 @@ def test_ipx7(vibrated: list[Criterion], dut: Dut, cycler: Cycler, immersion: Im
     battery_c = cycler.rest(minutes=1).last("temperature_c")
     depth_m = 1.0 if dut.height_mm < 850 else dut.height_mm / 1000 + 0.15
     water_c = (battery_c - 5, battery_c + 5)
-    immersion.immerse(salt_pct=(0, 0.1), depth_m=(depth_m, depth_m + 0.1), water_c=water_c, minutes=30)
+    immersion.immerse(salt_pct=(0, 0.1), depth_m=(depth_m, depth_m + 0.1), water_c=water_c, minutes=30, abuse=True)
     operator.do(opened="Lift the battery out, dry its outside, and open its connectors and its case")
 
     assert conforms(operator.observe("water_ingress").none_of("water_ingress"))

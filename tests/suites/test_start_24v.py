@@ -65,10 +65,11 @@ LIMITS = {
         test: [("large cycles completed", ">", 4), "the last discharge lasted its hour", *crank()]
         for test in ENDURANCES
     },
-    "overcharge": ["the BMS stopped the charge", ("highest cell voltage", "<=", 3.75 + 0.2), *UNHARMED],
-    "over_discharge": ["the BMS stopped the discharge", ("lowest cell voltage", ">=", 1.9 - 0.2), *UNHARMED],
+    "overcharge": ["the BMS stopped the charge", ("highest cell voltage", "<=", 3.75 + 0.05), *UNHARMED],
+    "over_discharge": ["the BMS stopped the discharge", ("lowest cell voltage", ">=", 1.9 - 0.05), *UNHARMED],
     "over_temperature": [
         "the BMS cut the current for heat",
+        "both charge and discharge were cut",
         "the lamp stays lit for 2 s, then flashes twice",
         *UNHARMED,
     ],
@@ -185,7 +186,7 @@ FAILURES = {
         {"doctor": never_cut},
         HARMED,
     ],
-    "over_temperature": [defects(bms_threshold=1.2), flaws("lamp"), HARMED],
+    "over_temperature": [defects(bms_threshold=1.2), flaws("lamp", *HARMED["flaws"])],
     "short_circuit": [defects(bms_threshold=10), HARMED],
     "vibration": SHAKEN,
     "salt_water": [*SHAKEN, defects(sealing=0.05)],

@@ -39,13 +39,14 @@ def results(ran, test):
 def test_type_inspection_is_cleared_by_twice_the_samples(tmp_path):
     def go(*retests):
         lot = write_lot(tmp_path / "lot.toml", 9, 'flaws = ["marked_date"]', *retests)
-        return run_pytest(tmp_path / "record", f"suites/{SUITE}", f"--lot={lot}", *["--resume"] * bool(retests))
+        options = f"--lot={lot}", "--clause=9.1.1", *["--resume"] * bool(retests)
+        return run_pytest(tmp_path / "record", f"suites/{SUITE}", *options)
 
     first = go()
     assert (first.code, first.verdict["verdict"]) == (1, "fail"), first.output
 
     again = go(("9.1.1", ""), ("9.1.1", ""))
-    assert again.verdict["verdict"] == "pass", again.output
+    assert again.verdict["verdict"] == "incomplete", again.output  # no longer failed; the other clauses were not run
     assert results(again, "product_marking") == {
         "S001": ("fail", ["R1", "R2"]),
         "R1": ("pass", None),

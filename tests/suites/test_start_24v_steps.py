@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from pytest_battery.model.allocation import allocate
+from pytest_battery.model.equipment import ALARMS
 from pytest_battery.model.errors import InputError
+from pytest_battery.model.steps import PROTECTION
 from tests.harness import suite_and_lot
 from tests.suites.start_24v_helpers import SUITE, bms, is_crank, run, sound
 
@@ -36,7 +38,7 @@ def at(celsius, *steps):
 
 CHARGE = at(25, "-180 A", "rest 1 h", "90 A 29 V", "rest 1 h")
 TESTING, RUNNING = at(25, "test_state"), at(25, "running_state")
-INITIAL = TESTING + 3 * (CHARGE + at(25, "rest 5 h", "-180 A"))
+INITIAL = TESTING + 3 * (CHARGE + at(25, "rest 5 h", "-180 A")) + RUNNING
 RECOVERY = at(25, "crank", "-180 A") + CHARGE + at(25, "-180 A")
 
 
@@ -147,11 +149,11 @@ def test_vibration_lasts_its_hours_on_each_axis_with_a_charge_inside():
 def test_immersion(test, ratings, seconds, least_depth_m):
     step = next(
         each.step
-        for each in run(test, ratings=ratings).steps
+        for each in (run(test, ratings=ratings) if ratings else sound(test)).steps
         if each.step.action and each.step.action.name == "immerse"
     )
 
-    assert step.seconds == seconds
+    assert (step.seconds, step.destructive) == (seconds, True)
     assert next(hold.low for hold in step.holds if hold.column == "depth_m") == pytest.approx(least_depth_m)
 
 
@@ -170,6 +172,52 @@ def test_over_temperature_is_cut_at_65_degrees():
     assert sound("over_temperature").value("highest temperature that the BMS read") == pytest.approx(65, abs=0.2)
 
 
+def test_a_lower_limit_for_charging_alone_does_not_end_the_heating():
+    def refuses_to_charge(step, trace):
+        if step.mode == "cccv":
+            trace.end = PROTECTION
+            trace.columns["bms_alarms"] = np.full(len(trace.columns["time_s"]), 1 << ALARMS.index("overtemperature"))
+
+    rehearsed = run("over_temperature", doctor=refuses_to_charge)
+
+    assert rehearsed.value("highest temperature that the BMS read") > 64
+
+
+@pytest.mark.parametrize("amps", [90, -180])
+def test_heat_must_cut_both_circuits(amps):
+    def flows(step, trace):
+        if (step.seconds, step.level) == (10, amps):
+            trace.end = next(end for end in step.ends if end.quantity == "time_s")
+            trace.columns.update({name: np.repeat(rows[-1], 11) for name, rows in trace.columns.items()})
+            trace.columns.update(time_s=np.arange(11.0), current_a=np.full(11, step.level))
+
+    rehearsed = run("over_temperature", doctor=flows)
+
+    assert (rehearsed.outcome, rehearsed.unmet) == ("fail", {"both charge and discharge were cut"}), (
+        rehearsed.deviations
+    )
+
+
+@pytest.mark.parametrize(
+    ("test", "ratings"),
+    [
+        ("overcharge", bms(overcurrent_a=100.0)),
+        ("over_discharge", bms(overcurrent_a=100.0)),
+        ("over_temperature", {"overtemperature_cycles": 1}),
+    ],
+)
+def test_a_battery_that_burns_before_its_protection_is_provoked_fails(test, ratings):
+    assert run(test, ratings=ratings, flaws=["fire"]).outcome == "fail"
+
+
+def bms_reads(celsius):
+    def doctor(_, trace):
+        if "bms_min_c" in trace.columns:
+            trace.columns["bms_min_c"] = np.maximum(trace.columns["bms_min_c"], celsius)
+
+    return doctor
+
+
 @pytest.mark.parametrize(
     ("test", "changes", "why"),
     [
@@ -178,6 +226,9 @@ def test_over_temperature_is_cut_at_65_degrees():
         ("over_temperature", {"ratings": {"overtemperature_chamber_c": 50}}, "chamber setting"),
         ("overcharge", {"ratings": {"overcharge_current_a": 10}}, "highest cell voltage"),
         ("overcharge", {"ratings": bms(overcurrent_a=100.0)}, "highest cell voltage"),
+        ("over_discharge", {"ratings": bms(overcurrent_a=100.0)}, "had run down"),
+        ("heated_charge", {"doctor": bms_reads(np.nan)}, "was lost"),
+        ("heated_charge", {"doctor": bms_reads(6.0)}, "below 5 °C"),
         ("crank_after_parking", {"ratings": bms(reserve_soc_pct=30.0)}, "state of charge after parking"),
         ("cold_capacity", {"ratings": {"cold_cell_cutoff_v": 1.99}}, "cold cut-off"),
         ("short_circuit", {"ratings": bms(min_charge_c=40.0, heater_w=None)}, "charge put in"),
@@ -212,7 +263,10 @@ def test_no_sample_has_two_destructive_tests():
     assert len(spent) == len(set(spent)) == 10
 
 
-@pytest.mark.parametrize(("rating", "test"), [("held_by_lock", "lock"), ("immersion_method", "ipx7")])
+@pytest.mark.parametrize(
+    ("rating", "test"),
+    [("held_by_lock", "lock"), ("immersion_method", "ipx7"), ("protection_tolerance_v", "overcharge")],
+)
 def test_leaving_out_an_option_excuses_no_clause(rating, test):
     plan = planned(**{rating: None})
 
