@@ -42,10 +42,22 @@ class Recording(Strict):
     @field_validator("declared")
     @classmethod
     def _can_be_declared(cls, declared: dict[str, Any]) -> dict[str, Any]:
-        known = ("heater_w", "temperature_c", "charge_a", "discharge_a", "charge_w", "discharge_w", "rest_min")
+        known = (
+            "soak_h",
+            "heater_w",
+            "temperature_c",
+            "charge_a",
+            "discharge_a",
+            "charge_w",
+            "discharge_w",
+            "rest_min",
+        )
         for key in declared:
             if key not in known:
                 raise ValueError(f"{key!r} cannot be declared here; use one of: {', '.join(known)}")
+        hours = declared.get("soak_h", 1)
+        if isinstance(hours, list) or not 0 < hours <= 1000:
+            raise ValueError("soak_h must be one number of hours, above 0 and up to 1000; correct it")
         return declared
 
     def covers(self, clause: str, method: str, test: str) -> bool:

@@ -13,6 +13,7 @@ from pytest_battery.recorded.readers import COUNTERS
 from pytest_battery.recorded.readers.recording import Floats, Integers
 from pytest_battery.recorded.tape import File, Piece, Tape
 
+SURROUNDINGS = ("ambient_c", "humidity_pct", "pressure_kpa")
 BLIND_S = 600.0  # across a longer gap, the readings on either side say nothing of what lay between
 _NOT_READINGS = frozenset({*COUNTERS, "time_s", "unix_s", "cycle", "rate_c_per_min"})
 _INSTANT_S = 1e-3
@@ -84,7 +85,8 @@ def instant(tape: Tape, index: int, at: float) -> Cut:
 
 def between(tape: Tape, first: int, beyond: int, from_s: float, to_s: float) -> Cut:
     """The rows of idle pieces in a span of time. Where it begins or ends between two rows, one is interpolated."""
-    cut, parts = Cut({}), []
+    cut = Cut({})
+    parts: list[Columns] = []
     for index in range(first, beyond):
         piece = tape.pieces[index]
         if piece.start_s > to_s or (parts and piece.start_s >= to_s - _INSTANT_S):
@@ -115,8 +117,7 @@ def reaching(part: Columns, to_s: float) -> Columns:
     """With a last row at this time, through a short gap: the surroundings go on, and the sample is not read."""
     if part["time_s"][-1] >= to_s - _INSTANT_S:
         return part
-    kept = ("ambient_c", "humidity_pct", "pressure_kpa")
-    added = {name: np.append(values, values[-1] if name in kept else np.nan) for name, values in part.items()}
+    added = {name: np.append(values, values[-1] if name in SURROUNDINGS else np.nan) for name, values in part.items()}
     added["time_s"][-1] = to_s
     return added
 

@@ -1,4 +1,4 @@
-"""Steps with current: which recorded steps make one up, and whether their mode, level and cut-off are the right ones."""
+"""Steps with current: which recorded steps make one up, and whether mode, level and cut-off are right."""
 
 from __future__ import annotations
 
@@ -140,9 +140,9 @@ def _end(walk: Walk, step: Step, index: int, taken: Taken, columns: Columns) -> 
     end, by = ends.nearest(step, last)
     if step.destructive and by < -1 and (met := ends.first_met(step, columns)):
         return met[1]
-    if _was_cut(step, columns) and (by < -ends.ROUNDING or (end and end.quantity == "current_a" and by > 5)):
-        if step.mode != "cccv" or PROTECTION in step.ends:
-            return PROTECTION
+    unexplained = by < -ends.ROUNDING or (end and end.quantity == "current_a" and by > 5)  # far below the taper
+    if unexplained and (step.mode != "cccv" or PROTECTION in step.ends) and _was_cut(step, columns):
+        return PROTECTION
     _say_unseen(walk, step, last)
     wanted = [describe_end(each) for each in step.ends if not each.guard]
     if end is None or (by < -1 and (len(wanted) > 1 or step.destructive)):

@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from pytest_battery.model.standard import within
 from pytest_battery.model.station import Columns
 from pytest_battery.model.steps import PROTECTION
 from pytest_battery.record import series
 from pytest_battery.record.reader import Record, StoredSuite
 from pytest_battery.record.steps import StoredStep
 from pytest_battery.recorded.bdf import write_bdf
+from pytest_battery.recorded.cuts import BLIND_S, SURROUNDINGS
 from pytest_battery.recorded.readers import COUNTERS
 
 LOT, ANSWERS = "lot.toml", "answers.toml"
 _MODES = {"current": "CC", "power": "CP", "cccv": "CCCV", "table": "Pulse"}
-_CLIMATE = ("ambient_c", "humidity_pct", "pressure_kpa")
 
 
 @dataclass
@@ -61,15 +62,14 @@ def export(record: Record, name: str, folder: Path, samples: Collection[str], su
                 for step in steps
             ):
                 done.warnings.append(f"{who}, {scope}: was judged from a summary or a trace, and has no rows for BDF")
-            elif steps and (table := _table(steps)):
-                file = f"{safe_name(who)}+{safe_name(scope.removeprefix('test_'))}{suffix}"
+            elif steps and (table := bdf_table(steps)):
+                file = f"{safe_name(who)}+{safe_name(scope)}{suffix}"
                 write_bdf(folder / file, table)
                 sample.setdefault("recordings", []).append(place | {"files": [file]} | _declared(steps))
                 done.files += 1
             said = (entry.body for entry in record.entries("answer", standard=name, sample=who, scope=scope))
             if given := _answers(said, f"{who}, {scope}", done):
-                test = {} if scope in suite.procedures else {"test": place["test"]}
-                answers.append({"sample": who, "clause": place["clause"], **test, **given})
+                answers.append({"sample": who, **_asker(suite, scope, sample["product"]), **given})
     heading = f"# Exported from record {record.id}, whose source was {record.source}.\n"
     for file, content in ((LOT, lot), (ANSWERS, {"answers": answers})):
         (folder / file).write_text(heading + tomli_w.dumps(content), encoding="utf-8")
@@ -81,6 +81,16 @@ def _place(suite: StoredSuite, scope: str) -> dict[str, Any]:
         return dict(zip(("clause", "method", "test"), (*suite.procedures[scope], scope), strict=True))
     test = scope.removeprefix("test_")
     return {"clause": suite.clauses[test].clause, "method": suite.clauses[test].method, "test": test}
+
+
+def _asker(suite: StoredSuite, scope: str, product: str) -> dict[str, str]:
+    """How an answers file names a scope. A shared procedure goes by the clause of the test that judges it."""
+    place = _place(suite, scope)
+    if scope not in suite.procedures:
+        return {"clause": place["clause"], "test": place["test"]}
+    tests = (suite.clauses[each.test] for each in suite.requirements if each.product == product)
+    own = (each.clause for each in tests if each.method == place["method"] and within(each.clause, place["clause"]))
+    return {"clause": next(own, place["clause"])}
 
 
 def _answers(bodies: Iterable[dict[str, Any]], place: str, done: Exported) -> dict[str, Any]:
@@ -109,10 +119,13 @@ def _declared(steps: list[StoredStep]) -> dict[str, Any]:
                 temperatures.append((climate.temperature_c, climate.temperature_c))
             if "ambient_c" in names:
                 temperatures[-1] = climate.temperature_c, found["ambient_c"][-1]
-    stated: dict[str, Any] = {name: found[name][0] for name in _CLIMATE if name in found}
+    stated: dict[str, Any] = {name: found[name][0] for name in SURROUNDINGS if name in found}
     if "ambient_c" in stated:
         stated["ambient_c"] = [value for _, value in temperatures]
-    others = {name: sorted(set(values)) for name, values in found.items() if name not in _CLIMATE}
+    others: dict[str, Any] = {name: sorted(set(values)) for name, values in found.items() if name not in SURROUNDINGS}
+    first_row_at = next(each.started_at + rows["time_s"][0] for each in steps if (rows := _rows(each)))
+    if (unseen_s := float(first_row_at) - steps[0].started_at) > BLIND_S:
+        others["soak_h"] = unseen_s / 3600
     return stated | ({"declared": others} if others else {})
 
 
@@ -152,7 +165,7 @@ def _counters(stored: StoredStep, columns: Columns, opens_file: bool) -> Columns
     return gains
 
 
-def _table(steps: list[StoredStep]) -> dict[str, Any]:
+def bdf_table(steps: list[StoredStep]) -> dict[str, Any]:
     parts: list[Columns] = []
     types: list[str] = []
     ended, stood, cycle = 0.0, 0.0, 0

@@ -63,9 +63,11 @@ def first_piece(walk: Walk, step: Step) -> int:
     return index
 
 
-def _steady(piece: Piece) -> bool:
-    amps = piece.file.data.columns["current_a"][min(piece.first + 1, piece.last) : piece.last + 1]
-    return bool(np.ptp(amps) <= 0.05 * np.abs(amps).max())
+def _holds_pulses(piece: Piece, pattern: _Pattern) -> bool:
+    """Whether a recorded step has several of the table's currents, and little else."""
+    amps = piece.file.data.columns["current_a"][piece.step.rows]
+    near = [np.abs(amps - level) <= 0.03 * max(map(abs, pattern.amps)) for level in set(pattern.amps)]
+    return bool(sum(each[1:].any() for each in near) > 1 and np.any(near, axis=0).mean() > 0.95)
 
 
 def follow(walk: Walk, step: Step, first: int, taken: Taken) -> None:
@@ -88,13 +90,16 @@ def follow(walk: Walk, step: Step, first: int, taken: Taken) -> None:
             taken.add(_first_part(piece, left))
             walk.move(index, piece.start_s + left)
             lasted = left
-        elif fits or not taken.pieces or not _steady(piece):
+        elif fits or _holds_pulses(piece, pattern):
             taken.add(piece)
             walk.move(index + 1, piece.end_s)
         else:
             had, wanted = duration(lasted), duration(left)
             did = Text(f"ran at {found:+.4g} A for {had}", f"以 {found:+.4g} A 运行 {had.zh}")
             walk.depart(index, did, Text(f"{amps:+.5g} A for {wanted}", f"{amps:+.5g} A、{wanted.zh}"))
+            if not taken.pieces:  # so that there are values to show
+                taken.add(piece)
+                walk.move(index + 1, piece.end_s)
             return
         if fits or piece.kind == "rest":
             taken.seconds += pattern.snapped(spent + lasted) - spent - lasted

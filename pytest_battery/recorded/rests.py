@@ -15,8 +15,9 @@ from pytest_battery.recorded import cuts, ends
 from pytest_battery.recorded.cuts import Cut
 from pytest_battery.recorded.walk import Walk
 
-_SURROUNDINGS = ("ambient_c", "humidity_pct", "pressure_kpa")
 _MOVING_S = 12 * 3600.0  # to take a sample to other equipment
+_CYCLING_S = 24 * 3600.0
+_CLOSING_S = 3600.0  # a longer rest is a storage, which has to be shown; the watch after abuse is the operator's
 _HEATING_C_PER_MIN = 0.2  # a calorimeter heats faster than this between its stages
 
 
@@ -45,6 +46,11 @@ def rest(walk: Walk, step: Step) -> Trace:
         if met := ends.first_met(step, cut.columns):
             index, stop = _stop(walk, beyond, float(cut.columns["time_s"][met[0]]), 0.002)
             cut, end = _rows(walk, step, index + 1, beyond, start, stop), met[1]
+        elif unseen := [each.quantity for each in step.ends if _is_unseen(each, cut.columns)]:
+            title = column(unseen[0])[0]
+            did = Text(f"shows no {title}", f"没有{title.zh}数据")
+            walk.depart(first, did, Text(f'"{describe(step)}"', f"“{describe(step).zh}”"))
+            end = None
         elif not step.seconds and (not wanted or wanted.guard):
             end = None
     cut.columns["time_s"] = np.maximum(cut.columns["time_s"] - start, 0.0)
@@ -53,15 +59,28 @@ def rest(walk: Walk, step: Step) -> Trace:
     checked = ["sampling"] if cut.blind and not step.conditions and not step.max_period_s else []
     if end and end is wanted and not end.guard and stop - counts_from < seconds - ends.time_slack(seconds):
         last_in_file = not ahead or ahead.kind == "trace"
-        if last_in_file and now.begun and not (step.settle_s or step.action or step.max_period_s):
+        closing = now.begun and (now.abused or seconds <= _CLOSING_S)
+        if last_in_file and closing and not (step.settle_s or step.action or step.max_period_s):
             checked = _left_open(walk, cut, seconds)
         elif stop <= start and not step.settle_s:
             walk.depart(first, Text("has no rest before it", "之前没有静置"), duration(seconds))
             end = None
     if seconds or not now.rest or (step.climate and step.climate.holds != Step.from_json(now.rest).conditions):
         now.rest, now.rested_s = step.to_json(), stop - start
+    if start < 0 < seconds:
+        hours = tape.stated.declared["soak_h"]
+        walk.remark(
+            Text(
+                f"the soak of {hours} h before the first file is declared in the lot",
+                f"第一个文件之前静置 {hours} 小时由批次文件声明",
+            )
+        )
     now.begun |= step.action is not None
     return walk.trace(step, cut, first, start, end, **({"checked": checked} if checked else {}))
+
+
+def _is_unseen(end: End, columns: Columns) -> bool:
+    return not end.guard and end.quantity not in ("fire", "protection") and ends.series(end, columns) is None
 
 
 def _start_of(walk: Walk, index: int) -> float:
@@ -74,7 +93,7 @@ def _rows(walk: Walk, step: Step, upto: int, beyond: int, start: float, stop: fl
     if first == beyond < len(tape.pieces) and tape.pieces[first].kind in ("charge", "discharge"):
         piece = tape.pieces[first]  # no time passes, so the surroundings are those in which the next step begins
         found = cuts.readings(piece.file, slice(piece.first, piece.first + 1))
-        cut.columns |= {name: found[name] for name in _SURROUNDINGS if name in found}
+        cut.columns |= {name: found[name] for name in cuts.SURROUNDINGS if name in found}
     cuts.add_loggers(tape, step, cut)
     return cut
 
@@ -190,6 +209,8 @@ def surplus(walk: Walk, step: Step, index: int) -> list[tuple[float, float]]:
         return [(-extra, extra)]
     asked_s = (asked.seconds or now.rested_s) if asked else 0.0
     allowed = _MOVING_S if step.action or not asked else max(asked.max_pause_s, 60.0)
+    if allowed >= _CYCLING_S:  # the rest closed a cycle that is only counted, and the next may be a judged one
+        allowed = max(step.max_pause_s, 60.0)
     had, wanted, most = duration(now.rested_s * bool(asked) + extra), duration(asked_s), duration(allowed)
     if extra > allowed and not (asked and asked.settle_s and asked.seconds):
         more = Text(f"{wanted} (up to {most} more is let pass)", f"{wanted.zh}（允许多出 {most.zh}）")

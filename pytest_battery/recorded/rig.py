@@ -15,6 +15,7 @@ from pytest_battery.model.errors import Departure, InputError, NotRun
 from pytest_battery.model.product import Product
 from pytest_battery.model.questions import Answer, Question
 from pytest_battery.model.rig import Accuracy, Rig
+from pytest_battery.model.standard import within
 from pytest_battery.model.station import Desk, Scope, Trace
 from pytest_battery.model.steps import Step
 from pytest_battery.model.text import Text
@@ -42,6 +43,13 @@ def check_recordings(samples: Iterable[lot.Sample], lot_file: Path) -> None:
                     f"{lot_file}: sample {sample.id}: recordings: there is no file {path}; "
                     "correct its path, which starts from the lot file's folder"
                 )
+
+
+def _is_for(recording: lot.Recording, scope: Scope) -> bool:
+    """A shared procedure goes by its own name too, and by a clause above that of the test which judges it."""
+    if scope.serves and recording.test in (None, scope.name) and within(scope.clause, recording.clause):
+        return recording.method in (None, scope.method) or recording.test is not None
+    return recording.covers(scope.clause, scope.method, scope.test)
 
 
 class RecordedRig:
@@ -105,16 +113,22 @@ class RecordedStation:
         choice = search.choose(starts, walk, attempt)
         self._walk = chosen = walk(deepcopy(choice.start))
         self._positions[scope.name] = chosen.now
-        chosen.remarks += self._passed_over(choice, starts, others) + self._borrowed(chosen.tape)
+        chosen.remarks += self._passed_over(choice, starts, others) + self._same_as_another(chosen.tape)
+        if not choice.conforms and not _is_for(chosen.tape.stated, scope):
+            chosen.remarks.append(
+                Text(
+                    f"{scope.method} was looked for in this test's files, as the lot gives none for {scope.clause}",
+                    f"批次文件没有给出 {scope.clause} 的数据文件，因此在本项试验的文件中查找 {scope.method}",
+                )
+            )
 
     def _covering(self, scope: Scope) -> list[int]:
         """A scope's own recordings; a shared procedure that has none is looked for in those of the test."""
-        test = scope.serves or scope
-        for names in ((scope.test, scope.name), None):
-            parts = [(scope.clause, scope.method, name) for name in names] if names else [test[1:4]]
-            recordings = enumerate(self._sample.recordings)
-            if found := [place for place, each in recordings if any(each.covers(*part) for part in parts)]:
-                return found
+        recordings = list(enumerate(self._sample.recordings))
+        if own := [place for place, each in recordings if _is_for(each, scope)]:
+            return own
+        if scope.serves and (lent := [place for place, each in recordings if _is_for(each, scope.serves)]):
+            return lent
         sample, clause = self._sample.id, scope.clause
         raise NotRun(
             Text(
@@ -162,14 +176,15 @@ class RecordedStation:
             unused += free and piece.kind not in (*IDLE, "summary")
         if not unused:
             return []
-        label = self._tape(choice.start.tape).label(choice.start.index)
+        tape = self._tape(choice.start.tape)
+        label = tape.label(tape.idle_until[choice.start.index])
         en = f"judged from step {label}; {unused} earlier charges and discharges are not used"
         zh = f"从第 {label} 步起判定；此前的 {unused} 个充放电工步未采用"
         if choice.passed_over and (why := choice.passed_over.why):
             en, zh = f"{en} (the nearest to the procedure: {why})", f"{zh}（最接近试验方法的一次：{why.zh}）"
         return [Text(en, zh)]
 
-    def _borrowed(self, tape: Tape) -> list[Text]:
+    def _same_as_another(self, tape: Tape) -> list[Text]:
         mine, columns = self._sample.id, repr(tape.stated.columns)
         owners = {file.name: self._source.owners.setdefault((file.data.sha256, columns), mine) for file in tape.files}
         return [

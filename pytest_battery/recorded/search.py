@@ -57,7 +57,7 @@ class Trial:
     why: Text | None = None
 
     def run(self, step: Step, cycle: int | None) -> Trace:
-        walk = self.walk
+        walk, before = self.walk, self.walk.now.index
         try:
             trace = answer(walk, step, cycle)
         except Departure as departure:
@@ -67,18 +67,20 @@ class Trial:
             self.why, self.clean = self.why or Text("its steps count for another test"), 0
             raise Abandoned
         found = conditions.deviations(step, trace, self.steps + 1, walk.scope.method)
-        self.steps, self.fit = self.steps + 1, self.fit + 1 / (1 + len(found))
+        rows = max(0, walk.now.index - before - 1) if step.mode == "table" else 0  # each was followed, and counts
+        self.steps, self.fit = self.steps + 1, self.fit + rows + 1 / (1 + len(found))
+        if not self.why and (rows or not found):
+            self.clean, self.reached = self.clean + rows + (not found), walk.now.index
         self.why = self.why or (found[0] if found else None)
-        if not self.why:
-            self.clean, self.reached = self.steps, walk.now.index
-        elif self.strict or self.steps >= UNDER_WAY:
+        if self.why and (self.strict or self.steps >= UNDER_WAY):
             raise Abandoned
         return trace
 
 
 class Choice(NamedTuple):
     start: Position
-    passed_over: Trial | None  # of the earlier starts, the one that got furthest
+    conforms: bool
+    passed_over: Trial | None = None  # of the earlier starts, the one that got furthest
 
 
 def choose(starts: Iterable[Position], walk: Callable[[Position], Walk], attempt: Callable[[Trial], None]) -> Choice:
@@ -99,9 +101,9 @@ def choose(starts: Iterable[Position], walk: Callable[[Position], Walk], attempt
             trial = tried(start, strict=True, may_share=may_share)
             # A run that lies wholly inside an earlier one could differ from it only by its values.
             if not trial.why and (start.tape, trial.reached + start.counted_only) > furthest:
-                return Choice(start, max((each for _, each in failed), key=lambda each: each.clean, default=None))
+                return Choice(start, True, _furthest(failed))
             if not trial.why and not failed:
-                return Choice(start, None)
+                return Choice(start, True)
             if trial.why:
                 failed.append((start, trial))
                 if trial.clean and trial.walk.now.spans:
@@ -112,11 +114,15 @@ def choose(starts: Iterable[Position], walk: Callable[[Position], Walk], attempt
             break
 
     leading = sorted(range(len(failed)), key=lambda place: -failed[place][1].clean)[:CANDIDATES]
-    best, best_score = failed[0][0], (-1, -1.0)
+    best, best_score = 0, (-1, -1.0)
     for place in sorted({*range(min(CANDIDATES, len(failed))), *leading}):
         start, first = failed[place]
         long = first.clean >= UNDER_WAY
         score = (first.clean, 0.0) if long else (0, round(tried(start, strict=False, may_share=True).fit, 6))
         if score > best_score:
-            best, best_score = start, score
-    return Choice(best, None)
+            best, best_score = place, score
+    return Choice(failed[best][0], False, _furthest(failed[:best]))
+
+
+def _furthest(failed: list[tuple[Position, Trial]]) -> Trial | None:
+    return max((trial for _, trial in failed), key=lambda trial: trial.clean, default=None)

@@ -63,6 +63,9 @@ class Tape:
                 self._append(each)
         for each in beside:
             self._lay_beside(each)
+        if isinstance(hours := stated.declared.get("soak_h"), float | int) and hours > 0:
+            first = self.pieces[0]
+            self.pieces.insert(0, Piece("gap", first.file, first.number, 0, -1, -3600.0 * hours, 0.0))
         self.has_cycler = bool(cyclers)
         self.idle_until = [len(self.pieces)] * (len(self.pieces) + 1)  # the first piece from here that is not idle
         for index in reversed(range(len(self.pieces))):

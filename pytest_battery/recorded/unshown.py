@@ -67,7 +67,7 @@ def from_summary(walk: Walk, step: Step, cycle: int | None) -> Trace:
     walk.remark(_SUMMARY)
     seconds = step.seconds or 0.0
     if step.mode == "rest":
-        if step.action and step.action.equipment != "bms" or seconds > _LONGEST_SOAK_S or step.seconds is None:
+        if (step.action and step.action.equipment != "bms") or seconds > _LONGEST_SOAK_S or step.seconds is None:
             raise walk.stuck(step)
         if seconds and not step.settle_s and not step.action:
             _check_declared(

@@ -14,10 +14,9 @@ from pytest_battery.model.sentences import describe
 from pytest_battery.model.station import Scope, Trace
 from pytest_battery.model.steps import End, Step
 from pytest_battery.model.text import Text
-from pytest_battery.recorded.cuts import Cut
+from pytest_battery.recorded.cuts import SURROUNDINGS, Cut
 from pytest_battery.recorded.tape import Piece, Tape, unplaced
 
-_CLIMATE = ("ambient_c", "humidity_pct", "pressure_kpa")
 _KINDS = {
     "charge": Text("a charge", "充电"),
     "discharge": Text("a discharge", "放电"),
@@ -109,7 +108,7 @@ class Walk:
     def stated(self, name: str, near: float) -> float | None:
         """What the lot declares of a condition. Of several values, the nearest; temperatures come in order."""
         stated = self.tape.stated
-        given: float | list[float] | None = getattr(stated, name) if name in _CLIMATE else stated.declared.get(name)
+        given: float | list[float] | None = getattr(stated, name) if name in SURROUNDINGS else stated.declared.get(name)
         if not isinstance(given, list):
             return given
         if name == "ambient_c":
@@ -170,7 +169,7 @@ class Walk:
                 )
             )
             return
-        key = name if name in _CLIMATE else f"declared.{name}"
+        key = name if name in SURROUNDINGS else f"declared.{name}"
         self.deviations.append(
             Text(
                 f"no file shows the {title}; give a file that logs it, or state {key} in the lot's recording",
