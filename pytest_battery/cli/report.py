@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from pytest_battery.model.errors import InputError
@@ -11,11 +12,14 @@ from pytest_battery.model.text import say
 from pytest_battery.record import verdict_file
 from pytest_battery.record.journal import Journal
 from pytest_battery.record.reader import Record
-from pytest_battery.report import allure_page, integrity, pdf, sheets
+from pytest_battery.report import integrity, pdf, sheets
 from pytest_battery.report.allure import write_allure
+from pytest_battery.report.allure_page import allure_page, find_allure
+from pytest_battery.report.document import Document
 from pytest_battery.report.facts import Facts
 from pytest_battery.report.page import html_report
 from pytest_battery.report.view import compose
+from pytest_battery.report.words import NO_EVIDENCE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,30 +36,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if options.history and not options.allure:
         raise InputError("--history: is kept by Allure; add --allure")
-    language, output = options.lang, options.output or options.folder
+    output = options.output or options.folder
     with _unchanged(options.folder, refresh=not options.output) as record:
         facts = Facts(record)
         document = compose(facts)
-        output.mkdir(parents=True, exist_ok=True)
-        print(f"{document.title}, verdict: {record.verdict}. {document.mark}".strip())
-        _save(output / "report.html", html_report(document, language).encode())
-        write_allure(record, output / "allure-results", language)
-        tables = sheets.sheets(facts, document) if options.xlsx or options.csv else []
+        lines = [f"{document.title}, verdict: {record.verdict}. {NO_EVIDENCE.get(record.source, '')}".strip()]
+        try:
+            output.mkdir(parents=True, exist_ok=True)
+            for name, content in _views(facts, document, output, options):
+                _save(output / name, content)
+                lines.append(str(output / name))
+        finally:  # at the end, so that a pipe that is closed early costs no file
+            print(*lines, sep="\n")
+    return 0
+
+
+def _views(facts: Facts, document: Document, output: Path, options: argparse.Namespace) -> Iterator[tuple[str, bytes]]:
+    """Those that need an optional tool come last."""
+    language, results = options.lang, output / "allure-results"
+    yield "report.html", html_report(document, language).encode()
+    write_allure(facts.record, results, language)
+    tables = sheets.sheets(facts, document) if options.xlsx or options.csv else []
     if options.xlsx:
-        _save(output / "results.xlsx", sheets.workbook(tables, language))
+        yield "results.xlsx", sheets.workbook(tables, language)
     for table in tables if options.csv else ():
         # Without the byte order mark, Excel reads the file in the computer's code page.
-        _save(output / f"{table.title}.csv", sheets.csv_text(table, language).encode("utf-8-sig"))
+        yield f"{table.title}.csv", sheets.csv_text(table, language).encode("utf-8-sig")
     if options.pdf:
-        _save(output / "report.pdf", pdf.pdf_report(document, language))
+        yield "report.pdf", pdf.pdf_report(document, language)
     if options.allure:
         parts = document.subtitle, document.verdict.text, document.mark
         title = " · ".join(say(part, language) for part in parts if part)
-        page = allure_page.allure_page(
-            allure_page.find_allure(), output / "allure-results", title, language, options.history
-        )
-        _save(output / "allure.html", page.encode())
-    return 0
+        yield "allure.html", allure_page(find_allure(), results, title, language, options.history).encode()
 
 
 def _unchanged(folder: Path, *, refresh: bool) -> Record:
@@ -87,4 +99,3 @@ def _save(path: Path, content: bytes) -> None:
             draft.unlink()
         cure = "close it if it is open in another program, or give --output=DIR"
         raise InputError(f"{path}: cannot be written ({error.strerror}); {cure}") from None
-    print(path)

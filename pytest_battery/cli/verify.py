@@ -77,15 +77,14 @@ def _examine(record: Record, written: bytes | None, digest: str | None, given: S
     else:
         audit.notes.append("No --digest was given, so a record that was rewritten as a whole would not show.")
     audit.problems += integrity.check_photos(record)
-    misjudged = list(rejudge(record))
-    made_by, ours = record.runs[-1].body["software"]["pytest-battery"], version("pytest-battery")
-    if misjudged and made_by != ours:
-        misjudged.append(f"The record was made by release {made_by}, and this is {ours}; try that one too.")
-    audit.problems += misjudged
+    audit.problems += rejudge(record)
     audit.notes.append("Each step's conditions and totals, each decision and each outcome follow from the data.")
     for suite in record.suites.values():
         if folder := _trusted_copy(record, suite, given, audit):
             _replay(record, suite, folder, audit)
+    made_by, ours = record.runs[-1].body["software"]["pytest-battery"], version("pytest-battery")
+    if audit.problems and made_by != ours:
+        audit.problems.append(f"The record was made by release {made_by}, and this is {ours}; try that one too.")
     audit.notes.append(f"Verdict: {record.verdict}. {NO_EVIDENCE.get(record.source, '')}".strip())
 
 

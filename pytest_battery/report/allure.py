@@ -36,13 +36,13 @@ _CATEGORIES = {
 _COLOURS = {"pass": "#1d7a46", "marginal": "#a86500", "invalid": "#a86500", "fail": "#d12f2f"}
 
 
-class _Result(model2.TestResult):  # type: ignore[misc]
+class _Result(model2.TestResult):
     file_pattern = OURS + model2.TEST_CASE_PATTERN
 
 
 def write_allure(record: Record, folder: Path, language: Language = "en") -> None:
     """One result for each go at each planned test, in place of whatever this wrote there before."""
-    writer = _Writer(record, AllureFileLogger(folder), language)
+    writer = _Writer(record, AllureFileLogger(folder), language)  # type: ignore[no-untyped-call]
     for path in list(folder.glob(f"{OURS}*")):
         path.unlink()
     for job, attempts in record.attempts.items():
@@ -57,7 +57,7 @@ def categories(language: Language) -> list[dict[str, Any]]:
 
 
 class _Writer:
-    def __init__(self, record: Record, logger: AllureFileLogger, language: Language) -> None:
+    def __init__(self, record: Record, logger: Any, language: Language) -> None:
         self._record, self._logger, self._language = record, logger, language
         self._plotted: Counter[tuple[str, str]] = Counter()
         # Tests come sample by sample, and those of one sample share procedures.
@@ -163,8 +163,8 @@ class _Writer:
         if result.outcome == "pass" and self._plotted[job[:2]] > PLOTTED:
             return
         figures = list(curve_figures({job.label: result.findings.curves}))
-        if course := next((course for course in reversed(courses) if course.steps), None):
-            figures += step_figures({job.label: course})
+        if stepped := [course for course in courses if course.steps]:
+            figures += step_figures({job.label: stepped[-1]})
         for figure in figures:
             source = OURS + model2.ATTACHMENT_PATTERN.format(prefix=uuid.uuid4(), ext="svg")
             self._logger.report_attached_data(figure.svg(self._language, 640, 320), source)

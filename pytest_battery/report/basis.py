@@ -136,12 +136,10 @@ def left_out(facts: Facts) -> Iterator[Block]:
             reasons[
                 "not_run", fill("the lot is {} short of the samples required", "样品数量比要求少 {} 个", short)
             ] = []
-        if item.outcome == "not_applicable":
-            reasons[item.outcome, Text("the clause is not for this product", "该条款不适用于本产品")] = []
-        for (state, why), samples in reasons.items():
+        for (state, reason), samples in reasons.items():
             clause = _within(facts, item.suite, item.clause.clause)
             rows.append(
-                [clause, item.title, words.listed(samples, 6) or NOTHING, why, Cell(words.OUTCOMES[state], state)]
+                [clause, item.title, words.listed(samples, 6) or NOTHING, reason, Cell(words.OUTCOMES[state], state)]
             )
     yield Heading(Text("Tests without a verdict", "未作判定的项目"), anchor="left-out")
     if rows:
@@ -150,6 +148,20 @@ def left_out(facts: Facts) -> Iterator[Block]:
         yield Paragraph(
             Text("None: each required test was run, with no deviation.", "无。各规定项目均已完成，没有偏离。")
         )
+    yield from _not_applicable(facts)
+
+
+def _not_applicable(facts: Facts) -> Iterator[Block]:
+    rows = []
+    for suite in facts.record.suites.values():
+        for product in suite.lot.products:
+            clauses = [suite.clauses[test] for test, whose in suite.not_applicable if whose == product]
+            names = (fill("{} {}", "{}　{}", clause.clause, clause.title) for clause in clauses)
+            if clauses:
+                whose = fill("Not applicable to {}", "不适用于 {}", _within(facts, suite, product))
+                rows.append((whose, joined(names, "; ", "；")))
+    if rows:
+        yield Fields(rows)
 
 
 def second_hand(facts: Facts, suite: StoredSuite) -> list[str]:
@@ -244,9 +256,11 @@ def decision_rule(facts: Facts) -> Iterator[Block]:
         rows.append((_within(facts, suite, Text("Decision rule", "判定规则")), text))
     uncertainty = Text(
         "U (k = 2) is carried from the stated accuracy of the equipment through each calculation, with each limit of "
-        "error taken as rectangular. It leaves out scatter between samples and between repeats. A dash means that "
-        "no accuracy bears on the value, or that none was stated.",
-        "U（k = 2）由设备声明的准确度按均匀分布经各步计算传播得到，不含样品间差异和重复性。"
+        "error taken as rectangular. It leaves out scatter between samples and between repeats, so it is near "
+        "zero for the ratio of two like readings. A dash means that no accuracy bears on the value, or that none "
+        "was stated.",
+        "U（k = 2）由设备声明的准确度按均匀分布经各步计算传播得到，不含样品间差异和重复性，"
+        "故同类读数之比的 U 接近于零。"
         "“—”表示该数值与设备准确度无关，或未声明准确度。",
     )
     verdict = Text(

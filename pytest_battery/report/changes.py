@@ -86,7 +86,7 @@ def _criteria(was: _Result, now: _Result, shrink_pct: float) -> Iterator[tuple[b
                 yield old.met, f"{old.name}: {'met -> not met' if old.met else 'not met -> met'}"
         elif old.margin - new.margin > abs(old.margin) * shrink_pct / 100 or old.met != new.met:
             margins = f"{number(old.margin, 3, sign=True)} -> {number(new.margin, 3, sign=True)} {new.unit}".strip()
-            limits = " -> ".join(dict.fromkeys(number(each.limit or 0) for each in (old, new)))
+            limits = " -> ".join(dict.fromkeys(f"{each.limit:.6g}" for each in (old, new)))
             values = f"{number(old.value or 0)} -> {number(new.value or 0)}, limit {SIGNS.get(new.op, new.op)} {limits}"
             yield old.met or not new.met, f"{old.name}: margin {margins} (value {values})"
 

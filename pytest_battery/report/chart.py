@@ -17,6 +17,7 @@ COLOURS = ("#1f66ad", "#d9730d", "#1d8a68", "#8a55b5", "#a8861a", "#2aa0c0", "#c
 FONTS = "Segoe UI,Noto Sans,Helvetica,Arial,Microsoft YaHei,PingFang SC,Noto Sans CJK SC,Noto Sans SC,sans-serif"
 _INK, _GRID, _RED = "#39434f", "#e4e8ed", "#c22f2f"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_FINEST = 0.005  # the least span of a y axis, as a share of its values, so that a flat line looks flat
 _LARGEST = 1e30  # beyond it are only a sensor's overload codes
 
 
@@ -131,6 +132,8 @@ class _Axis:
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
         if high - low <= max(abs(high) * 1e-9, 1e-12):
             low, high = low - (abs(low) * 0.01 or 1), high + (abs(high) * 0.01 or 1)
+        if not snug and high - low < (least := abs(high) * _FINEST):
+            low, high = (low + high - least) / 2, (low + high + least) / 2
         air = 0 if snug else (high - low) * 0.03
         from_zero = -air / 20 <= low <= air  # noise about zero earns no negative half
         marks = ticks(0 if from_zero else low - air, high + air, about)

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from pytest_battery.model.criteria import Curve
 from pytest_battery.model.equipment import column
-from pytest_battery.model.results import Result
+from pytest_battery.model.results import Findings, Result
 from pytest_battery.model.text import Text, duration
 from pytest_battery.report import words
 from pytest_battery.report.criteria_tables import FEW, WIDEST, by_sample, side_by_side
@@ -24,15 +24,19 @@ def summary(facts: Facts) -> Iterator[Block]:
     yield Heading(Text("Summary of results", "检验结果汇总"), anchor="summary")
     head = [words.CLAUSE, words.METHOD, words.TEST, Text("Results / required", "已有结果 / 应有")]
     head += [Text("Closest criterion, and its margin", "最接近限值的判据及裕量"), words.OUTCOME]
-    for name, items in groupby(facts.items, key=lambda item: item.suite.name):
-        if len(facts.record.suites) > 1:
-            verdict = facts.record.assessments[name].verdict
-            yield Heading(facts.record.suites[name].standard.number, 2, badge=Cell(words.VERDICTS[verdict], verdict))
+    applicable = (item for item in facts.items if item.outcome != "not_applicable")
+    for (name, product), items in groupby(applicable, key=lambda item: (item.suite.name, item.product)):
+        suite, verdict = facts.record.suites[name], facts.record.assessments[name].verdict
+        if len(facts.record.suites) > 1 and product == next(i.product for i in facts.items if i.suite is suite):
+            yield Heading(suite.standard.number, 2, badge=Cell(words.VERDICTS[verdict], verdict))
+        if len(suite.lot.products) > 1:
+            title = suite.lot.products[product].title
+            yield Paragraph(words.with_unit(title, product) if title else product, "caption")
         rows: list[list[Cell | str]] = [
             [
                 item.clause.clause,
                 item.clause.method,
-                Cell(item.title, link=item.anchor if _begun(item) else ""),
+                Cell(item.clause.title, link=item.anchor if _begun(item) else ""),
                 f"{item.have} / {item.needed}" if item.needed else NOTHING,
                 _closest(item.results),
                 _badge(facts, item),
@@ -106,7 +110,7 @@ def _byline(facts: Facts, item: Item) -> Text:
 
 
 def _tables(facts: Facts, item: Item) -> Iterator[Block]:
-    found = {words.whose(result.job): result.findings for result in item.results}
+    found: dict[str, Findings] = {words.whose(result.job): result.findings for result in item.results}
     states = {words.whose(result.job): facts.state(result) for result in item.results}
     outcomes: dict[str, Cell] = {name: Cell(words.OUTCOMES[state], state) for name, state in states.items()}
     criteria = {name: each.criteria for name, each in found.items()}
@@ -148,12 +152,12 @@ def _notes(facts: Facts, item: Item) -> Iterator[Block]:
         declared = sorted({name for trail in trails for name in trail.declared})
         add(Text("Declared, not measured", "声明值（未经测量）"), (column(name)[0] for name in declared), result)
     rows: list[tuple[str, str]] = []
-    for kind, texts in said.items():
+    for heading, texts in said.items():
         lines = [fill("{}: {}", "{}：{}", words.listed(names), text) for text, names in texts.items()]
         if len(lines) > MOST_NOTES:
             more = len(lines) - MOST_NOTES
             lines[MOST_NOTES:] = [fill("and {} more, in the spreadsheets", "另有 {} 条，见电子表格", more)]
-        rows.append((kind, joined(lines, "\n", "\n")))
+        rows.append((heading, joined(lines, "\n", "\n")))
     if rows:
         yield Fields(rows)
 
@@ -172,7 +176,10 @@ def _figures(facts: Facts, item: Item, drawn: set[tuple[str, str, str]]) -> list
     for scope in dict.fromkeys(scope for each in results if each.job.sample for scope in each.scopes):
         if (item.suite.name, item.product, scope) not in drawn:
             drawn.add((item.suite.name, item.product, scope))
-            figures += step_figures({words.whose(each.job): facts.course(each.job, scope) for each in results})
+            plots = step_figures({words.whose(each.job): facts.course(each.job, scope) for each in results})
+            for plot in plots if scope != results[0].job.scope else ():
+                plot.title = fill("{}, shared procedure “{}”", "{}，共用试验步骤“{}”", plot.title, scope)
+            figures += plots
     if len(results) < len(item.results):
         for figure in figures:
             counts = len(results), len(item.results)

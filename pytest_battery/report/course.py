@@ -86,7 +86,8 @@ def follow(steps: Iterable[StoredStep]) -> Course:
 
         abusing = step.destructive or (abusing and step.mode == "rest")
         driven = step.mode not in ("rest", "table") and not abusing
-        short = driven and step.level < 0 and (step.seconds or PULSE_S + 1) <= PULSE_S
+        draws = step.level < 0 or any(amps < 0 for _, amps in step.table)
+        short = draws and not abusing and (step.seconds or PULSE_S + 1) <= PULSE_S
         if abusing and len(course.abuse) < MOST_JOINED:
             course.abuse.append(stored)
         elif short:

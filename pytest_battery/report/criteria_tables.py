@@ -71,8 +71,15 @@ def by_sample(
     if observed:
         cells = {sample: _observations(seen) for sample, seen in observed.items()}
         columns.append(((Text("observations", "观察项目"), ""), cells))
-    size = math.ceil(len(columns) / math.ceil(len(columns) / WIDEST)) if columns else 1
-    for start in range(0, max(1, len(columns)), size):
+    if len(columns) == bool(observed):  # with no number to give, samples that fared alike share a row
+        alike: dict[tuple[Cell, ...], list[str]] = {}
+        for sample, outcome in outcomes.items():
+            alike.setdefault((*(cells.get(sample, Cell(NOTHING)) for _, cells in columns), outcome), []).append(sample)
+        head: list[str] = [words.SAMPLE, *(name for (name, _), _ in columns), words.OUTCOME]
+        yield Table(head, f"w{'w' * len(columns)}s", [[words.joined(names), *key] for key, names in alike.items()])
+        return
+    size = math.ceil(len(columns) / math.ceil(len(columns) / WIDEST))
+    for start in range(0, len(columns), size):
         shown = columns[start : start + size]
         rows: list[list[Cell | str]] = [
             [sample, *(cells.get(sample, NOTHING) for _, cells in shown), outcome]

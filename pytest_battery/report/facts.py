@@ -84,11 +84,11 @@ class Facts:
 
     @cached_property
     def items(self) -> list[Item]:
-        """Every test that an inspection names, run or not, in the standards' order."""
+        """Every test that an inspection names, run or not, product by product in the standard's order."""
         found: dict[tuple[str, str, str], Item] = {}
         for name, suite in self.record.suites.items():
-            for test in suite.clauses:
-                for product in suite.lot.products:
+            for product in suite.lot.products:
+                for test in suite.clauses:
                     found[name, test, product] = Item(suite, test, product, f"test-{len(found) + 1}")
             for need in suite.requirements:
                 item = found[name, need.test, need.product]

@@ -31,7 +31,8 @@ def pdf_report(document: Document, language: Language) -> bytes:
     options: dict[str, Any] = {"pdf_standards": ["a-2b"], "pdf_tags": False, "ignore_system_fonts": True}
 
     def typeset(source: bytes) -> bytes:
-        made: bytes = typst.compile(source, root=folder, font_paths=[sans_path().parent], **options)  # type: ignore[type-var]
+        places: dict[str, Any] = {"root": str(folder), "font_paths": [str(sans_path().parent)]}
+        made: bytes = typst.compile(source, **options, **places)
         return made
 
     def accepted(source: str) -> bool:

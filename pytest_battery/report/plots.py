@@ -13,10 +13,11 @@ from pytest_battery.model.text import Text
 from pytest_battery.record import series
 from pytest_battery.record.steps import StoredStep
 from pytest_battery.report.chart import Line
-from pytest_battery.report.course import Course
+from pytest_battery.report.course import MOST_JOINED, Course
 from pytest_battery.report.document import Figure
 from pytest_battery.report.words import capital, fill, joined, with_unit
 
+GAP_S = 60.0  # steps further apart are not joined up
 FEW_POINTS = 30  # so few are drawn as dots, and printed as a table too
 
 
@@ -60,6 +61,8 @@ def by_title(curves: Mapping[str, Sequence[Curve]]) -> dict[str, list[tuple[str,
 def step_figures(courses: Mapping[str, Course]) -> list[Figure]:
     """Plots of one procedure on several samples."""
     pulse, abuse = Text("Last pulse or crank", "最后一次脉冲或启动放电"), Text("During the abuse", "安全试验过程")
+    if any(len(each.abuse) == MOST_JOINED for each in courses.values()):
+        abuse = fill("{}, first {} steps", "{}（前 {} 步）", abuse, MOST_JOINED)
     figures = [
         _against_time(pulse, {name: each.pulse for name, each in courses.items()}, "current_a"),
         _against_time(abuse, {name: each.abuse for name, each in courses.items()}, "temperature_c"),
@@ -79,6 +82,10 @@ def _charge_and_discharge(courses: Mapping[str, Course]) -> Figure:
                 amp_seconds = np.nan_to_num(np.abs(rows["current_a"])) * np.diff(rows["time_s"], prepend=0.0)
                 lines.append(Line(sample, amp_seconds.cumsum() / 3600, rows["voltage_v"], colour=place))
     title = Text("Last charge and last discharge", "最后一次充电和放电曲线")
+    if not any(each.discharge for each in courses.values()):
+        title = Text("Last charge", "最后一次充电曲线")
+    elif not any(each.charge for each in courses.values()):
+        title = Text("Last discharge", "最后一次放电曲线")
     return Figure(title, with_unit(*column("ah")), with_unit(*column("voltage_v")), lines)
 
 
@@ -113,6 +120,9 @@ def _against_time(title: Text, steps: Mapping[str, list[StoredStep]], second: st
 def _end_to_end(steps: list[StoredStep]) -> Columns:
     parts, elapsed = [], 0.0
     for stored in steps:
+        if (began := stored.started_at - steps[0].started_at) > elapsed + GAP_S:
+            parts.append({"time_s": np.array([elapsed])})  # with no values, which breaks the line
+            elapsed = began
         rows = series.unpack(stored.data)
         parts.append(rows | {"time_s": rows["time_s"] + elapsed})
         elapsed += stored.duration_s

@@ -71,10 +71,11 @@
   )
 } else if it.kind == "Table" {
   let letters = it.layout.clusters()
-  let longest(column) = calc.max(0, ..it.rows.slice(0, calc.min(200, it.rows.len())).map(row => row.at(column).first().len()))
+  let some = it.rows.slice(0, calc.min(200, it.rows.len()))
+  let longest(column, part) = calc.max(0, ..some.map(row => row.at(column).at(part).codepoints().len()))
   let width((column, letter)) = {
-    let long = calc.max(longest(column), if letter == "s" { it.head.at(column).len() } else { 0 })
-    if letter == "w" { calc.clamp(long, 20, 45) * 1fr }
+    let long = longest(column, 0)
+    if letter == "w" { calc.clamp(calc.max(long, longest(column, 2)), 20, 45) * 1fr }
     else if long > 24 and it.rows.first().at(column).at(1) != "code" { 22fr }
     else if letter == "s" { auto }
     else if "w" not in letters { 20fr }

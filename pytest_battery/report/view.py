@@ -63,7 +63,7 @@ def _grounds(facts: Facts) -> Text:
     if short := sum(item.have < item.needed for item in facts.items):
         required = sum(bool(item.needed) for item in facts.items)
         lines.append(
-            fill("{} of the {} required tests lack results.", "{1} 个规定项目中有 {0} 个结果不全。", short, required)
+            fill("Required tests that lack results: {} of {}.", "{1} 个规定项目中有 {0} 个结果不全。", short, required)
         )
     if cleared := sum(len(each.cleared) for each in record.assessments.values()):
         lines.append(fill("Failures cleared by a retest: {}.", "经复检消除的不合格：{} 项。", cleared))
@@ -155,7 +155,7 @@ def _closing(facts: Facts) -> Iterator[Block]:
         [
             (Text("Record", "记录编号"), fill("{}, {} entries", "{}，共 {} 条", record.id, record.length)),
             (words.DIGEST, record.digest),
-            (Text("To check it", "核验方法"), f"pytest-battery verify DIR --digest={record.digest}"),
+            (Text("To check it", "核验方法"), f"pytest-battery verify DIR --digest={record.digest[:32]}"),
             (Text("Tested with", "试验软件"), joined(f"{name} {release}" for name, release in software.items())),
             (
                 Text("Report written by", "报告生成"),

@@ -148,8 +148,11 @@ def margin_of(judged: Judged) -> str:
 
 
 def uncertainty_of(items: Sequence[Judged | Reported]) -> str:
-    known = [item.uncertainty for item in items if item.uncertainty is not None]
-    return number(max(known), 2) if any(known) else NOTHING
+    doubt, size = max(((item.uncertainty or 0.0, item.value) for item in items), key=lambda pair: pair[0])
+    if all(item.uncertainty is None for item in items):
+        return NOTHING
+    cancelled = isinstance(size, int | float) and doubt <= abs(size) * 1e-5  # it is below the last digit printed
+    return "≈ 0" if cancelled else number(doubt, 2)
 
 
 def decision_of(judged: Judged) -> tuple[Text, str]:

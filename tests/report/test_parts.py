@@ -105,6 +105,14 @@ def test_folding_loses_nothing(sequence):
     assert unfolded(folded(sequence)) == sequence
 
 
+def test_a_short_table_is_a_crank_and_a_long_one_is_not():
+    def table(seconds):
+        end = End("time_s", ">=", seconds)
+        return StoredStep(Step((end,), "table", table=((2, -720), (30, -400))), 0, seconds, end, (0,) * 4, b"", {})
+
+    assert [len(follow([table(seconds)]).pulse) for seconds in (32, 3200)] == [1, 0]
+
+
 def test_what_is_kept_of_a_long_test_is_bounded():
     end = End("voltage_v", "<=", 2.5)
     steps = (

@@ -37,7 +37,7 @@ def test_a_report_has_what_a_laboratory_must_state(copy_of):
     assert [each for each in on_cover if each not in cover] == []
     capacity = stated["results"][0]["criteria"][0]["value"]
     inside = [f"capacity % ≥ 90.0 {capacity:.2f}", "Full means the cut-off voltage.", "90.0 % unconfirmed"]
-    inside += ["Packs only — the clause is not for this product not applicable", "0.05 % of reading", "End of report"]
+    inside += ["Not applicable to cell 1.3 Packs only", "0.05 % of reading", "End of report"]
     inside += ["Last charge and last discharge", "Last pulse or crank", "retention against cycles", "Fade"]
     assert [each for each in inside if each not in rest] == []
     assert "Interim" not in cover
