@@ -27,10 +27,10 @@ class Logger:
     def largest_jump_v(self, steps: Iterable[Measurement]) -> float:
         """The most that any cell's voltage changed from one reading to the next, within steps that logged the cells.
 
-        NaN if a reading was lost, or if no step has two.
+        A step's first reading is left out, since it may catch the output rising. NaN if one was lost, or none is left.
         """
         names = [f"cell{number}_v" for number in range(1, self._bench.product.series + 1)]
-        jumps = np.concatenate([np.diff(step[name]) for step in steps for name in names])
+        jumps = np.concatenate([np.diff(step[name][1:]) for step in steps for name in names])
         return float(np.abs(jumps).max()) if len(jumps) else math.nan
 
 

@@ -8,6 +8,7 @@ from pytest_battery import (
     Cycle,
     Cycler,
     Dut,
+    Measurement,
     Operator,
     Seen,
     ShortCircuit,
@@ -46,16 +47,25 @@ def short(short_circuit: ShortCircuit) -> None:
     require(measured("resistance of the outer circuit", shorted.highest("resistance_mohm"), "mΩ").below(5))
 
 
-def overcharge(dut: Dut, cycler: Cycler) -> None:
+def overcharge(dut: Dut, cycler: Cycler) -> Measurement:
     limit = rises_to("cell_max_v" if dut.series > 1 else "voltage_v", 1.5 * dut.cell_window_v[1])
     amps = min(dut.i1, dut.declared("max_charge_current_a", dut.i1))
-    cycler.charge(amps=amps, until=(limit, PROTECTION), hours=1, abuse=True)
+    return cycler.charge(amps=amps, until=(limit, PROTECTION), hours=1, abuse=True)
 
 
-def over_discharge(dut: Dut, cycler: Cycler) -> None:
+def over_discharge(dut: Dut, cycler: Cycler) -> Measurement:
     limit = falls_to("cell_min_v" if dut.series > 1 else "voltage_v", 0)
     amps = min(dut.i1, dut.declared("max_discharge_current_a", dut.i1))
-    cycler.discharge(amps=amps, until=(limit, PROTECTION), minutes=90, abuse=True)
+    return cycler.discharge(amps=amps, until=(limit, PROTECTION), minutes=90, abuse=True)
+
+
+def confirm_cut(abused: Measurement, operator: Operator) -> None:
+    """To a cycler, a lead that comes off looks like a sample that protects itself.
+
+    A clause calls this after its criteria, so that leads that a fire has ruined cannot hide the fire.
+    """
+    if abused.ended_by == "protection":
+        require(operator.check(cut_itself="the sample cut the current itself, and the leads are sound"))
 
 
 def squeeze(crush: Crush, operator: Operator) -> None:
@@ -91,5 +101,6 @@ def capacity_left(dut: Dut, cycler: Cycler, chamber: Chamber, initial: Cycle) ->
 
 
 def insulated(dut: Dut, operator: Operator) -> Criterion:
+    """It takes hands on the sample, so a clause asserts first that it neither leaks nor burns."""
     ohms = operator.measure("insulation_ohm")["insulation_ohm"]
     return measured("insulation resistance", ohms / dut.charge_cutoff_v, "Ω/V").at_least(100)

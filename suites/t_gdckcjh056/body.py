@@ -1,7 +1,7 @@
 """Size, mass and open-circuit voltage, which several clauses hold against the maker's figures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import ROUND_HALF_UP, Decimal
 
 from pytest_battery import Criterion, Dut, Measurement, Operator, measured, note
@@ -18,8 +18,8 @@ def declared_size(dut: Dut) -> dict[str, float]:
     return size if all(size.values()) else {}
 
 
-def measure_size(dut: Dut, operator: Operator) -> dict[str, float]:
-    size = operator.measure(*declared_size(dut))
+def measure_size(operator: Operator, keys: Iterable[str]) -> dict[str, float]:
+    size = operator.measure(*keys)
     note(measured(key.removesuffix("_mm"), mm, "mm") for key, mm in size.items())
     return size
 
@@ -30,9 +30,10 @@ def litres(size: Mapping[str, float]) -> float:
 
 def size_as_declared(dut: Dut, operator: Operator) -> list[Criterion]:
     by = dut.size_tolerance_mm
+    keys = filter(dut.declared, ("diameter_mm", "length_mm", "thickness_mm", "width_mm", "height_mm"))
     return [
         side
-        for key, mm in measure_size(dut, operator).items()
+        for key, mm in measure_size(operator, keys).items()
         for side in measured(f"{key.removesuffix('_mm')} deviation", mm - getattr(dut, key), "mm").between(-by, by)
     ]
 

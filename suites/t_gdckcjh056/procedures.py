@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pytest_battery import PROTECTION, Chamber, Cycler, Dut, Measurement, Product
+from pytest_battery import Chamber, Cycler, Dut, Measurement, Product, charge_to_taper
 
 ROOM_C = 25
 TOLERANCE_C = 2
@@ -19,9 +19,7 @@ def for_power(product: Product) -> bool:
 
 def charge(dut: Dut, cycler: Cycler, rate: float, *, rest_min: float = 30) -> Measurement:
     """At `rate` I₁ until the battery or any cell is at its cut-off, then at that voltage down to 0.05 I₁."""
-    charged = cycler.charge(
-        amps=rate * dut.i1, hold_v=dut.charge_cutoff_v, hold_cell_v=dut.cell_window_v[1], taper_a=TAPER * dut.i1
-    )
+    charged = charge_to_taper(dut, cycler, amps=rate * dut.i1, hold_cell_v=dut.cell_window_v[1], taper_a=TAPER * dut.i1)
     if rest_min:
         cycler.rest(minutes=rest_min)
     return charged
@@ -29,8 +27,7 @@ def charge(dut: Dut, cycler: Cycler, rate: float, *, rest_min: float = 30) -> Me
 
 def discharge(dut: Dut, cycler: Cycler, rate: float, *, rest_min: float = 30) -> Measurement:
     """At `rate` I₁ to the cut-off. A pack whose board stops it sooner is judged on what it gave."""
-    until = (*dut.empty, PROTECTION) if dut.declared("bms") else dut.empty
-    discharged = cycler.discharge(amps=rate * dut.i1, until=until)
+    discharged = cycler.discharge(amps=rate * dut.i1, until=dut.spent)
     if rest_min:
         cycler.rest(minutes=rest_min)
     return discharged
@@ -88,7 +85,7 @@ def adjust_soc(dut: Dut, cycler: Cycler, chamber: Chamber, soc_pct: float) -> No
     initialise_charged(dut, cycler, chamber)
     _short_rest(dut, cycler)
     if soc_pct < 100:
-        cycler.discharge(amps=dut.i1, until=dut.empty, hours=(100 - soc_pct) / 100)
+        cycler.discharge(amps=dut.i1, until=dut.spent, hours=(100 - soc_pct) / 100)
 
 
 def peak_power_w(dut: Dut, cycler: Cycler, chamber: Chamber) -> float:
@@ -96,6 +93,6 @@ def peak_power_w(dut: Dut, cycler: Cycler, chamber: Chamber) -> float:
     adjust_soc(dut, cycler, chamber, 50)
     cycler.rest(minutes=30)
     amps = dut.declared("max_pulse_current_a") or dut.max_discharge_current_a
-    pulse = cycler.discharge(amps=amps, until=(*dut.empty, PROTECTION), seconds=5)
+    pulse = cycler.discharge(amps=amps, until=dut.spent, seconds=5)
     discharge(dut, cycler, 1, rest_min=0)
     return pulse.last("voltage_v") * abs(pulse.last("current_a")) if pulse.ended_by == "time_s" else 0.0

@@ -18,7 +18,7 @@ from pytest_battery import (
     spread,
 )
 
-from .body import SIZES, VOLTAGE_RANGE, litres, measure_size, size_as_declared, voltage_in_range
+from .body import SIZES, VOLTAGE_RANGE, declared_size, litres, measure_size, size_as_declared, voltage_in_range
 from .conftest import Traits
 from .procedures import at_room, charge, discharge, standard_charge
 
@@ -80,7 +80,7 @@ def test_cell_energy_density(dut: Dut, cycler: Cycler, chamber: Chamber, operato
     require(measured("longest charge", max(each.charge_s for each in cycles) / 3600, "h").at_most(8))
     energy = Cycle.mean(cycles)
     mass_kg = operator.measure("mass_kg")["mass_kg"]
-    volume_l = litres(measure_size(dut, operator))
+    volume_l = litres(measure_size(operator, declared_size(dut)))
 
     note(measured("discharge energy", energy.discharge_wh, "Wh"), measured("mass", mass_kg, "kg"))
     for per, amount, unit, recommended in (("kilogram", mass_kg, "Wh/kg", 180), ("litre", volume_l, "Wh/L", 500)):

@@ -177,6 +177,7 @@ def test_cell_retention_hot(dut: Dut, cycler: Cycler, chamber: Chamber, cell_ini
     kinds="cell",
     applies=for_energy,
     samples=(7,),
+    ages=True,
     readings=("056-6", "056-11", "056-24"),
 )
 def test_cell_life_energy(dut: Dut, cycler: Cycler, chamber: Chamber, cell_initial: Cycle) -> None:
@@ -195,6 +196,7 @@ def test_cell_life_energy(dut: Dut, cycler: Cycler, chamber: Chamber, cell_initi
     kinds="cell",
     applies=for_power,
     samples=(7,),
+    ages=True,
     readings="056-11",
 )
 def test_cell_life_power(dut: Dut, cycler: Cycler, chamber: Chamber, cell_initial: Cycle) -> None:

@@ -7,8 +7,10 @@ from pytest_battery import (
     Cycler,
     Dut,
     Impact,
+    Measurement,
     Operator,
     ShortCircuit,
+    Value,
     clause,
     conforms,
     measured,
@@ -19,6 +21,7 @@ from .abuse import (
     RECORDED,
     UNBURNT,
     capacity_left,
+    confirm_cut,
     observe,
     over_discharge,
     overcharge,
@@ -29,6 +32,8 @@ from .abuse import (
 )
 from .procedures import TOLERANCE_C
 
+SELF_HEATED_K = 10
+
 
 @clause(
     "4.3.1.1",
@@ -38,7 +43,7 @@ from .procedures import TOLERANCE_C
     kinds="cell",
     samples=(8,),
     destructive=True,
-    readings="056-15",
+    readings=("056-15", "056-35"),
 )
 def test_cell_short_circuit(dut: Dut, cycler: Cycler, short_circuit: ShortCircuit, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -55,13 +60,14 @@ def test_cell_short_circuit(dut: Dut, cycler: Cycler, short_circuit: ShortCircui
     kinds="cell",
     samples=(9,),
     destructive=True,
-    readings="056-15",
+    readings=("056-15", "056-35", "056-36"),
 )
 def test_cell_overcharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     prepare(dut, cycler, operator)
-    overcharge(dut, cycler)
+    abused = overcharge(dut, cycler)
 
     assert conforms(observe(operator, hours=1).none_of(*UNBURNT))
+    confirm_cut(abused, operator)
 
 
 @clause(
@@ -72,13 +78,14 @@ def test_cell_overcharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     kinds="cell",
     samples=(10,),
     destructive=True,
-    readings="056-15",
+    readings=("056-15", "056-35", "056-36"),
 )
 def test_cell_over_discharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     prepare(dut, cycler, operator)
-    over_discharge(dut, cycler)
+    abused = over_discharge(dut, cycler)
 
     assert conforms(observe(operator, hours=1).none_of(*UNBURNT))
+    confirm_cut(abused, operator)
 
 
 @clause(
@@ -89,7 +96,7 @@ def test_cell_over_discharge(dut: Dut, cycler: Cycler, operator: Operator) -> No
     kinds="cell",
     samples=(11,),
     destructive=True,
-    readings="056-15",
+    readings=("056-15", "056-35"),
 )
 def test_cell_impact(dut: Dut, cycler: Cycler, impact: Impact, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -107,7 +114,7 @@ def test_cell_impact(dut: Dut, cycler: Cycler, impact: Impact, operator: Operato
     kinds="cell",
     samples=(12,),
     destructive=True,
-    readings=("056-15", "056-30"),
+    readings=("056-15", "056-30", "056-35"),
 )
 def test_cell_crush(dut: Dut, cycler: Cycler, crush: Crush, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -116,14 +123,28 @@ def test_cell_crush(dut: Dut, cycler: Cycler, crush: Crush, operator: Operator) 
     assert conforms(observe(operator, hours=1).none_of(*UNBURNT))
 
 
+def heating_rate(oven: Measurement) -> Value:
+    """Up to the set-point, or until the cell is hotter than the air: one that burns heats the oven itself."""
+    until_s = oven.settled_s
+    if oven.has("temperature_c") and (hot := ~(oven["temperature_c"] <= oven["ambient_c"] + SELF_HEATED_K)).any():
+        until_s = min(until_s, oven["time_s"][max(int(hot.argmax()) - 1, 0)])
+    return measured("heating rate", 60 * (oven.at("ambient_c", until_s) - oven.first("ambient_c")) / until_s, "°C/min")
+
+
 @clause(
-    "4.3.1.3", method="5.5.1.6", title="Thermal abuse", title_zh="热滥用", kinds="cell", samples=(13,), destructive=True
+    "4.3.1.3",
+    method="5.5.1.6",
+    title="Thermal abuse",
+    title_zh="热滥用",
+    kinds="cell",
+    samples=(13,),
+    destructive=True,
+    readings="056-35",
 )
 def test_cell_oven(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator) -> None:
     prepare(dut, cycler, operator)
     oven = chamber.soak(150, tolerance=TOLERANCE_C, ramp_c_per_min=5, within_minutes=60, minutes=30, abuse=True)
-    rise_k = oven.at("ambient_c", oven.settled_s) - oven.first("ambient_c")
-    require(measured("heating rate", 60 * rise_k / oven.settled_s, "°C/min").between(3, 7))
+    require(heating_rate(oven).between(3, 7))
 
     assert conforms(operator.observe(*RECORDED).none_of(*UNBURNT))
 
@@ -136,7 +157,7 @@ def test_cell_oven(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operato
     kinds="cell",
     samples=(14,),
     destructive=True,
-    readings="056-13",
+    readings=("056-13", "056-35"),
 )
 def test_cell_thermal_shock(
     dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator, cell_initial: Cycle

@@ -37,7 +37,7 @@ def works(operator: Operator) -> list[Criterion]:
     samples=(21,),
     destructive=True,
     needs=VOLTAGE_RANGE,
-    readings=("056-12", "056-13"),
+    readings=("056-12", "056-13", "056-22", "056-35"),
 )
 def test_pack_thermal_shock(
     dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator, pack_initial: Cycle
@@ -68,7 +68,7 @@ def test_pack_thermal_shock(
     samples=(22,),
     destructive=True,
     needs=VOLTAGE_RANGE,
-    readings=("056-13", "056-30"),
+    readings=("056-13", "056-22", "056-30", "056-35"),
 )
 def test_pack_low_pressure(
     dut: Dut, cycler: Cycler, chamber: Chamber, low_pressure: LowPressure, operator: Operator, pack_initial: Cycle
@@ -93,7 +93,7 @@ def test_pack_low_pressure(
     samples=(25,),
     destructive=True,
     needs="marine",
-    readings="056-16",
+    readings=("056-16", "056-22", "056-35"),
 )
 def test_pack_salt_spray(dut: Dut, cycler: Cycler, chamber: Chamber, salt_spray: SaltSpray, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -118,7 +118,7 @@ def test_pack_salt_spray(dut: Dut, cycler: Cycler, chamber: Chamber, salt_spray:
     kinds="pack",
     samples=(23,),
     destructive=True,
-    readings="056-16",
+    readings=("056-16", "056-22", "056-35"),
 )
 def test_pack_damp_heat(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -137,7 +137,7 @@ def test_pack_damp_heat(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Op
     samples=(24,),
     destructive=True,
     needs="height_mm",
-    readings="056-30",
+    readings=("056-22", "056-30", "056-35"),
 )
 def test_pack_seawater(dut: Dut, cycler: Cycler, immersion: Immersion, operator: Operator) -> None:
     prepare(dut, cycler, operator)

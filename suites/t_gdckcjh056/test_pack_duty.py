@@ -37,6 +37,7 @@ def final_energy(dut: Dut, cycler: Cycler, chamber: Chamber, initial: Cycle) -> 
     kinds="pack",
     applies=for_energy,
     samples=(8,),
+    ages=True,
     readings=("056-8", "056-10", "056-34"),
 )
 def test_pack_duty_energy(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator, pack_initial: Cycle) -> None:
@@ -69,6 +70,7 @@ def test_pack_duty_energy(dut: Dut, cycler: Cycler, chamber: Chamber, operator: 
     kinds="pack",
     applies=for_power,
     samples=(8,),
+    ages=True,
     needs="max_pulse_current_a or max_discharge_current_a",
     readings=("056-8", "056-9", "056-10", "056-34"),
 )

@@ -42,15 +42,15 @@ GRAVITY = 9.80665
     kinds="pack",
     samples=(16,),
     destructive=True,
-    readings=("056-15", "056-17", "056-30"),
+    readings=("056-15", "056-17", "056-22", "056-30", "056-35"),
 )
 def test_pack_shock(dut: Dut, cycler: Cycler, shaker: Shaker, operator: Operator) -> None:
     prepare(dut, cycler, operator)
     for _ in range(3):
         shaker.shock(axis="z", peak_g=25, pulse_ms=15, tolerance_pct=LEVEL_TOLERANCE_PCT)
-    seen = observe(operator, "rupture", hours=2)
 
-    assert conforms(seen.none_of(*TIGHT, "rupture"), insulated(dut, operator))
+    assert conforms(observe(operator, "rupture", hours=2).none_of(*TIGHT, "rupture"))
+    assert conforms(insulated(dut, operator))
 
 
 @clause(
@@ -61,7 +61,7 @@ def test_pack_shock(dut: Dut, cycler: Cycler, shaker: Shaker, operator: Operator
     kinds="pack",
     samples=(17,),
     destructive=True,
-    readings=("056-15", "056-30"),
+    readings=("056-15", "056-22", "056-30", "056-35"),
 )
 def test_pack_drop(dut: Dut, cycler: Cycler, drop: Drop, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -101,7 +101,7 @@ def crash(sled: Sled, axis: str, corridor: Corridor) -> None:
     samples=(18,),
     destructive=True,
     needs="vehicle_mass_t",
-    readings=("056-15", "056-32"),
+    readings=("056-15", "056-22", "056-32", "056-35"),
 )
 def test_pack_crash(dut: Dut, cycler: Cycler, sled: Sled, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -120,7 +120,7 @@ def test_pack_crash(dut: Dut, cycler: Cycler, sled: Sled, operator: Operator) ->
     kinds="pack",
     samples=(19,),
     destructive=True,
-    readings=("056-15", "056-17", "056-30"),
+    readings=("056-15", "056-17", "056-22", "056-30", "056-35"),
 )
 def test_pack_rollover(dut: Dut, cycler: Cycler, rollover: Rollover, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -130,12 +130,13 @@ def test_pack_rollover(dut: Dut, cycler: Cycler, rollover: Rollover, operator: O
             rollover.turn(axis=axis, from_deg=angle - 90, to_deg=angle, deg_per_s=90 / 15, tolerance_deg=2, hours=1)
     seen = observe(operator, "loosening", "damage", hours=2)
 
-    assert conforms(seen.none_of(*TIGHT, "loosening", "damage"), insulated(dut, operator))
+    assert conforms(seen.none_of(*TIGHT, "loosening", "damage"))
+    assert conforms(insulated(dut, operator))
 
 
-def discharges_smoothly(dut: Dut, cycler: Cycler) -> list[Criterion]:
+def discharges_smoothly(dut: Dut, cycler: Cycler, logger: Logger) -> list[Criterion]:
     # A jump in the current is the pack's failure here, so the set-point is held to its median and not row by row.
-    with cycler.precisely(every_s=1, tolerance_pct=100):
+    with logger.cells(), cycler.precisely(every_s=1, tolerance_pct=100):
         drawn = discharge(dut, cycler, 0.5, rest_min=0)
     amps = -drawn["current_a"][1:-1]  # the first row may catch the output rising, and the last its cut-off
     emptied = len(amps) > 1 and any(
@@ -144,11 +145,11 @@ def discharges_smoothly(dut: Dut, cycler: Cycler) -> list[Criterion]:
     criteria = [fact("the discharge ran to the cut-off", emptied)]
     if len(amps) > 1:
         require(percent("median discharge current", float(np.median(amps)), of=0.5 * dut.i1).between(99, 101))
-        volts = [drawn[name][1:] for name in ("voltage_v", "cell_min_v", "cell_max_v") if drawn.has(name)]
-        volts[0] = volts[0] / dut.series
+        at_terminals_v = np.abs(np.diff(drawn["voltage_v"][1:])).max() / dut.series
+        jump_v = float(np.maximum(at_terminals_v, logger.largest_jump_v([drawn])))
         criteria += [
             percent("largest jump in current", float(np.abs(np.diff(amps)).max()), of=0.5 * dut.i1).at_most(10),
-            measured("largest jump in a cell's voltage", float(np.abs(np.diff(volts)).max()), "V").at_most(0.15),
+            measured("largest jump in a cell's voltage", jump_v, "V").at_most(0.15),
         ]
     return criteria
 
@@ -162,12 +163,13 @@ def discharges_smoothly(dut: Dut, cycler: Cycler) -> list[Criterion]:
     samples=(20,),
     destructive=True,
     needs=("mounted", "random_vibration_h", *SIZES, "size_tolerance_mm"),
-    readings=("056-6", "056-18", "056-30", "056-33"),
+    readings=("056-6", "056-18", "056-22", "056-30", "056-33", "056-35"),
 )
 def test_pack_vibration(
     dut: Dut, cycler: Cycler, chamber: Chamber, shaker: Shaker, logger: Logger, operator: Operator
 ) -> None:
     prepare(dut, cycler, operator)
+    operator.do(fastened="Fasten the pack to the shaker's table, and set the sweep to be linear")
     with logger.cells():
         for axis, (psd, rms_g) in (("z", PSD_Z), ("y", PSD_Y[dut.mounted]), ("x", PSD_X)):
             with shaker.random(axis=axis, psd=psd, rms_g=rms_g, tolerance_pct=LEVEL_TOLERANCE_PCT):
@@ -177,9 +179,9 @@ def test_pack_vibration(
         ):
             cycler.rest(hours=2)
     tight, smooth = observe(operator, hours=2).none_of(*TIGHT), []
-    if meets(tight):  # a pack that leaks or burns is not discharged
+    if meets(tight):  # a pack that leaks or burns is neither discharged nor handled
         chamber.leave()
-        smooth = discharges_smoothly(dut, cycler)
+        smooth = discharges_smoothly(dut, cycler, logger)
         tight = operator.observe(*TIGHT).none_of(*TIGHT)
 
-    assert conforms(tight, smooth, size_as_declared(dut, operator))
+    assert conforms(tight, smooth, size_as_declared(dut, operator) if meets(tight) else ())

@@ -181,6 +181,7 @@ def test_pack_retention_hot(dut: Dut, cycler: Cycler, chamber: Chamber, pack_ini
     kinds="pack",
     applies=for_energy,
     samples=(7,),
+    ages=True,
     readings=("056-6", "056-11", "056-24"),
 )
 def test_pack_life_energy(dut: Dut, cycler: Cycler, chamber: Chamber, pack_initial: Cycle) -> None:
@@ -199,6 +200,7 @@ def test_pack_life_energy(dut: Dut, cycler: Cycler, chamber: Chamber, pack_initi
     kinds="pack",
     applies=for_power,
     samples=(7,),
+    ages=True,
     readings="056-11",
 )
 def test_pack_life_power(dut: Dut, cycler: Cycler, chamber: Chamber, pack_initial: Cycle) -> None:
@@ -214,11 +216,12 @@ def test_pack_life_power(dut: Dut, cycler: Cycler, chamber: Chamber, pack_initia
     title_zh="储存性能",
     kinds="pack",
     samples=(9,),
+    ages=True,
     readings=("056-21", "056-29"),
 )
 def test_pack_storage(dut: Dut, cycler: Cycler, chamber: Chamber, pack_initial: Cycle) -> None:
     standard_charge(dut, cycler)
-    cycler.discharge(amps=dut.i1, until=dut.empty, minutes=30)
+    cycler.discharge(amps=dut.i1, until=dut.spent, minutes=30)
     chamber.soak(45, tolerance=TOLERANCE_C, days=28)
     chamber.soak(ROOM_C, tolerance=5, hours=5)
     recharged = standard_charge(dut, cycler).charged

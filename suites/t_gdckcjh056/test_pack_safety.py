@@ -21,11 +21,12 @@ from pytest_battery import (
     fact,
     measured,
     note,
+    require,
     runaway,
     runaway_onset,
 )
 
-from .abuse import UNBURNT, observe, over_discharge, overcharge, prepare, short, squeeze
+from .abuse import UNBURNT, confirm_cut, observe, over_discharge, overcharge, prepare, short, squeeze
 from .body import VOLTAGE_RANGE, voltage_in_range
 
 RUNAWAY_C_PER_S = 3
@@ -51,7 +52,7 @@ def unharmed(dut: Dut, operator: Operator) -> list[Criterion]:
     samples=(10,),
     destructive=True,
     needs=VOLTAGE_RANGE,
-    readings=("056-15", "056-22"),
+    readings=("056-15", "056-22", "056-35"),
 )
 def test_pack_short_circuit(dut: Dut, cycler: Cycler, short_circuit: ShortCircuit, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -69,13 +70,14 @@ def test_pack_short_circuit(dut: Dut, cycler: Cycler, short_circuit: ShortCircui
     samples=(11,),
     destructive=True,
     needs=VOLTAGE_RANGE,
-    readings=("056-15", "056-22"),
+    readings=("056-15", "056-22", "056-35", "056-36"),
 )
 def test_pack_overcharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     prepare(dut, cycler, operator)
-    overcharge(dut, cycler)
+    abused = overcharge(dut, cycler)
 
     assert conforms(unharmed(dut, operator))
+    confirm_cut(abused, operator)
 
 
 @clause(
@@ -87,13 +89,14 @@ def test_pack_overcharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     samples=(12,),
     destructive=True,
     needs=VOLTAGE_RANGE,
-    readings=("056-15", "056-22"),
+    readings=("056-15", "056-22", "056-35", "056-36"),
 )
 def test_pack_over_discharge(dut: Dut, cycler: Cycler, operator: Operator) -> None:
     prepare(dut, cycler, operator)
-    over_discharge(dut, cycler)
+    abused = over_discharge(dut, cycler)
 
     assert conforms(unharmed(dut, operator))
+    confirm_cut(abused, operator)
 
 
 @clause(
@@ -104,7 +107,7 @@ def test_pack_over_discharge(dut: Dut, cycler: Cycler, operator: Operator) -> No
     kinds="pack",
     samples=(13,),
     destructive=True,
-    readings="056-30",
+    readings=("056-22", "056-30", "056-35"),
 )
 def test_pack_crush(dut: Dut, cycler: Cycler, crush: Crush, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -114,12 +117,13 @@ def test_pack_crush(dut: Dut, cycler: Cycler, crush: Crush, operator: Operator) 
 
 
 def ran_away(steps: Sequence[Measurement], cell: int) -> bool | None:
-    """None if the cell's temperature was not read throughout, and what was read shows no runaway."""
+    """None if the cell's temperature and voltage were not read throughout, and what was read shows no runaway."""
     column = f"cell{cell}_c"
     logged = [step for step in steps if step.has(column)]
     if logged and runaway_onset(logged, RUNAWAY_C_PER_S, column) is not None:
         return True
-    return False if len(logged) == len(steps) and all(np.isfinite(step[column]).all() for step in steps) else None
+    read = all(step.has(each) and np.isfinite(step[each]).all() for step in steps for each in (column, f"cell{cell}_v"))
+    return False if read else None
 
 
 def note_cells(steps: Sequence[Measurement], cells: Sequence[int]) -> None:
@@ -145,14 +149,18 @@ def note_cells(steps: Sequence[Measurement], cells: Sequence[int]) -> None:
     kinds="pack",
     samples=(14,),
     destructive=True,
-    readings=("056-20", "056-31"),
+    needs="max_charge_current_a",
+    readings=("056-20", "056-22", "056-31", "056-35"),
 )
 def test_pack_propagation(dut: Dut, cycler: Cycler, logger: Logger, operator: Operator) -> None:
     trigger = dut.declared("trigger_cell", dut.series // 2 + 1)
     others = sorted((cell for cell in range(1, dut.series + 1) if cell != trigger), key=lambda n: abs(n - trigger))
     prepare(dut, cycler, operator)
-    operator.do(wired=f"Wire the cycler to cell {trigger} alone; fit thermocouples under 1 mm to it and its neighbours")
-    amps = max(dut.i1 / 3, min(dut.i1, dut.declared("max_charge_current_a", dut.i1 / 3)))
+    operator.do(
+        wired=f"Wire the cycler to cell {trigger} alone; fit thermocouples under 1 mm to it and its neighbours",
+        sensors_placed="Set each thermocouple midway between its cell's terminals, as near to them as it will go",
+    )
+    amps = max(dut.i1 / 3, dut.max_charge_current_a)
     with logger.cells(), cycler.precisely(every_s=1):
         forced = cycler.charge(
             amps=amps, cell=trigger, until=runaway(RUNAWAY_C_PER_S), ah=dut.rated_capacity_ah, abuse=True
@@ -161,14 +169,12 @@ def test_pack_propagation(dut: Dut, cycler: Cycler, logger: Logger, operator: Op
 
     steps = [step for step in (forced, seen.watch) if step]
     spread = [ran_away(steps, cell) for cell in others]
-    contained = False if any(spread) else True if spread and None not in spread[:2] else None
+    triggered = forced.ended_by in ("rise_c_per_s", "fire") or ran_away(steps, trigger)
+    contained = False if any(spread) else True if spread and None not in (triggered, *spread[:2]) else None
     note_cells(steps, [trigger, *others[:2]])
-    note(
-        measured("charge forced into the trigger cell", forced.ah, "Ah"),
-        "The trigger cell ran away."
-        if forced.ended_by != "ah" or ran_away(steps, trigger)
-        else "The trigger cell reached 200 % SOC, and no runaway of it was seen.",
-    )
+    note(measured("charge forced into the trigger cell", forced.ah, "Ah"))
+    if triggered or forced.ended_by == "ah":
+        note("The trigger cell ran away." if triggered else "No runaway was seen up to 200 % SOC.")
     assert conforms(seen.none_of(*UNBURNT), fact("no other cell ran away", contained))
 
 
@@ -180,7 +186,7 @@ def test_pack_propagation(dut: Dut, cycler: Cycler, logger: Logger, operator: Op
     kinds="pack",
     samples=(15,),
     destructive=True,
-    readings=("056-19", "056-22"),
+    readings=("056-19", "056-22", "056-35", "056-36"),
 )
 def test_pack_high_current(dut: Dut, cycler: Cycler, chamber: Chamber, operator: Operator) -> None:
     prepare(dut, cycler, operator)
@@ -188,8 +194,7 @@ def test_pack_high_current(dut: Dut, cycler: Cycler, chamber: Chamber, operator:
     drawn = cycler.discharge(amps=30 * dut.i1, until=(*dut.empty, PROTECTION), minutes=3, abuse=True)
 
     note(measured("time at 30 I₁", drawn.seconds, "s"))
-    if drawn.ended_by == "protection":
-        note("The pack cut the current itself.")
-    elif drawn.seconds < 1:
-        note("The pack fell to its cut-off at once, so the current hardly flowed.")
     assert conforms(observe(operator, "melting", "deformation", hours=1).none_of("melting", "deformation"))
+    confirm_cut(drawn, operator)
+    if drawn.ended_by != "protection":  # terminals that never carried the current have shown nothing
+        require(measured("time at 30 I₁", drawn.seconds, "s").at_least(1))

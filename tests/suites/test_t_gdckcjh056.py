@@ -156,7 +156,7 @@ CLAUSES = {
             *("no leak", *UNBURNT, "the discharge ran to the cut-off"),
             *(("largest jump in current", "<=", 10), ("largest jump in a cell's voltage", "<=", 0.15), *PACK_SIZE),
         ],
-        [RUINED | bad(size=1.05), {"doctor": disturbed} | bad(size=0.95), CUTS_EARLY, bad(strength=0.02)],
+        [RUINED, {"doctor": disturbed} | bad(size=0.95), CUTS_EARLY | bad(size=1.05), bad(strength=0.02)],
     ),
     "pack_thermal_shock": (
         [*WHOLE, *PACK_OCV, ("lowest cell voltage", ">=", 2.8), ("highest cell voltage", "<=", 4.2), CAPACITY, WORKS],

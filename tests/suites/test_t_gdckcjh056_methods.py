@@ -185,6 +185,10 @@ def changing(column, change, when=lambda step: True):
     return {"doctor": doctor}
 
 
+LOOSE_LEAD = {"answers": {"cut_itself": False}}
+UNTRIGGERED = {"defects": {"thermal_stability": 5}}
+
+
 def with_spike(values):
     values[70] += 10
     return values
@@ -201,6 +205,12 @@ def with_spike(values):
         ("cell_oven", {"faults": {"chamber_rate_c_per_min": 2.9}}, "heating rate"),
         ("cell_thermal_shock", {"faults": {"chamber_rate_c_per_min": 4}}, "not reached within 30 min"),
         ("pack_propagation", changing("cell3_c", lambda c: c * np.nan), "no other cell ran away"),
+        ("pack_propagation", changing("cell5_v", lambda v: v * np.nan), "no other cell ran away"),
+        ("pack_propagation", changing("cell4_c", lambda c: c * np.nan) | UNTRIGGERED, "no other cell ran away"),
+        ("pack_high_current", {"ratings": {"bms": None}, "defects": {"resistance": 2}}, "time at 30 I₁"),
+        ("pack_high_current", LOOSE_LEAD, "the leads are sound"),
+        ("pack_overcharge", LOOSE_LEAD, "the leads are sound"),
+        ("pack_over_discharge", LOOSE_LEAD, "the leads are sound"),
         ("pack_vibration", changing("current_a", lambda a: a * 0.9, lambda step: step.period_s == 1), "median"),
         ("pack_drop", {"defects": {"bms_threshold": 0.75}}, "voltage before the test"),
     ],
@@ -216,9 +226,66 @@ def test_the_trigger_cell_runs_away_alone():
     result = passing("pack_propagation")
     forced, watch = result.steps[-2:]
 
-    assert (forced.step.cell, forced.step.level, forced.step.max_period_s) == (4, 20, 1)
+    assert (forced.step.cell, forced.step.level, forced.step.max_period_s) == (4, 40, 1)
     assert watch.columns["cell4_c"].max() > 300 > watch.columns["cell3_c"].max()
     assert "The trigger cell ran away." in result.result.findings.remarks
+
+
+def test_a_trigger_cell_that_does_not_run_away_is_taken_to_twice_its_charge():
+    result = run("pack_propagation", **UNTRIGGERED)
+
+    assert (result.outcome, result.steps[-1].duration_s) == ("pass", 3600)
+    assert result.value("charge forced into the trigger cell") == pytest.approx(20, rel=0.001)
+    assert "No runaway was seen up to 200 % SOC." in result.result.findings.remarks
+    assert result.untranslated() == []
+
+
+def fire_on_the_ramp(step, trace):
+    """The cell burns after 10 min, and takes the oven's air to its set-point in a moment."""
+    if step.destructive:
+        burning = trace.columns["time_s"] > 600
+        for name, value in (("temperature_c", 600.0), ("ambient_c", 150.0)):
+            trace.columns[name] = np.where(burning, value, trace.columns[name])
+
+
+BEYOND_MEASURING = {"flaws": ["fire"], "answers": dict.fromkeys(["insulation_ohm", "height_mm", "cut_itself"])}
+
+
+@pytest.mark.parametrize(
+    ("test", "change"),
+    [
+        ("cell_initial", {"defects": {"self_discharge": 20000}}),  # its charge never ends
+        (
+            "pack_storage",
+            {"ratings": {"bms": {"cell_overvoltage_v": 4.28, "cell_undervoltage_v": 2.6, "overcurrent_a": 15.0}}},
+        ),
+        ("cell_oven", {"flaws": ["fire"], "doctor": fire_on_the_ramp}),
+        ("pack_overcharge", BEYOND_MEASURING),
+        ("pack_shock", BEYOND_MEASURING),
+        ("pack_rollover", BEYOND_MEASURING),
+        ("pack_vibration", BEYOND_MEASURING),
+    ],
+)
+def test_a_bad_battery_fails_and_does_not_void_its_test(test, change):
+    result = run(test, **change)
+
+    assert (result.outcome, result.deviations) == ("fail", [])
+
+
+def test_one_cell_in_the_middle_may_not_jump_after_vibration():
+    def with_dip(volts):
+        volts[100] -= 0.2
+        return volts
+
+    result = run("pack_vibration", **changing("cell3_v", with_dip, lambda step: step.mode == "current"))
+
+    assert result.unmet == {"largest jump in a cell's voltage"}
+
+
+def test_every_declared_size_is_judged():
+    result = run("pack_build", ratings={"thickness_mm": 50.0}, answers={"length_mm": 202.0})
+
+    assert (result.outcome, result.unmet) == ("fail", {"length deviation"})
 
 
 @pytest.mark.parametrize("test", ["cell_thermal_shock", "pack_thermal_shock", "pack_low_pressure", "pack_vibration"])
@@ -260,6 +327,20 @@ def test_a_pack_that_does_not_say_whether_it_is_marine_is_not_excused():
 
     assert salt_spray.applies(silent)
     assert suite.lacking(salt_spray, silent) == ["marine"]
+
+
+def test_the_trigger_current_must_be_declared():
+    suite, lot = suite_and_lot(SUITE)
+    silent = lot.products["energy_pack"].model_copy(update={"max_charge_current_a": None})
+
+    assert suite.lacking(suite.clauses["pack_propagation"], silent) == ["max_charge_current_a"]
+
+
+def test_a_sample_that_is_given_two_tests_does_its_duty_last():
+    suite, lot = suite_and_lot(SUITE)
+    plan = allocate(suite, lot.model_copy(update={"allocation": {"pack_duty_energy": ["S029"]}}), "type")
+
+    assert [job.test for job in plan.jobs if job.sample == "S029"][-1] == "pack_duty_energy"
 
 
 def test_every_reading_is_declared_on_a_clause():
