@@ -27,15 +27,14 @@ def shell(language: Language, token: str) -> str:
 def parts(sight: Sight, language: Language, have: Collection[str]) -> dict[str, Any]:
     """Each part's digest, and its HTML unless the page has that already. A prompt never changes, so has only a key."""
     macros = _macros(language)
-    record = sight.standing.id if sight.standing else ""
     drawn = {name: str(getattr(macros, name)(sight)) for name in ("heading", "notices", "seats")}
     drawn["results"] = _results(sight.standing, sight.alive, language)
     shown = {}
     for name, html in drawn.items():
         digest = hashlib.sha256(html.encode(errors="replace")).hexdigest()[:16]
         shown[name] = [digest, None if digest in have else html]
-    prompts = {f"{record}-{prompt.id}": str(macros.form(prompt)) for prompt in sight.prompts}
-    return {"record": record, "state": sight.state, "parts": shown, "prompts": prompts}
+    prompts = {f"{sight.record}-{prompt.id}": str(macros.form(prompt)) for prompt in sight.prompts}
+    return {"record": sight.record, "state": sight.state, "parts": shown, "prompts": prompts}
 
 
 @lru_cache(maxsize=2)

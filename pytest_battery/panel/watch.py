@@ -44,6 +44,7 @@ class Seat:
 class Sight:
     folder: Path
     state: State
+    record: str = ""  # its id
     standing: Standing | None = None
     seats: list[Seat] = field(default_factory=list)
     prompts: list[Prompt] = field(default_factory=list)
@@ -76,6 +77,12 @@ class Watch:
                     return self._look(journal)
             except (InputError, RecordError, OSError) as error:
                 return Sight(self._folder, "unreadable", alarms=[str(error)])
+            except (ValueError, LookupError):
+                damaged = Text(
+                    "An entry of the record makes no sense; pytest-battery verify names it.",
+                    "记录中有无法解析的条目，请用 pytest-battery verify 查找。",
+                )
+                return Sight(self._folder, "unreadable", alarms=[damaged])
 
     @contextmanager
     def running(self) -> Iterator[Record]:
@@ -97,9 +104,9 @@ class Watch:
         # The lock is tried first: a run writes its end before it lets go, so one that ends now is not taken for dead.
         alive = Record(journal, self._folder).running
         count = journal.query(_NEWS)[0][0]
-        if not count:
-            return Sight(self._folder, "starting" if alive else "waiting")
         record, workspace = Record(journal, self._folder), Workspace(journal)
+        if not count:
+            return Sight(self._folder, "starting", record.id) if alive else Sight(self._folder, "waiting")
         if self._standing is None or self._news != (record.id, count):
             before, self._standing, self._news = self._standing, Standing(record), (record.id, count)
             if before is None or (before.id, before.run_entry) != (record.id, self._standing.run_entry):
@@ -109,7 +116,7 @@ class Watch:
             self._events_read = event.id
             if event.body["name"] == "output_not_confirmed_off":
                 self._alarms.append(Text(event.body["warning"], event.body.get("warning_zh", "")))
-        sight = Sight(self._folder, "ended" if standing.ended_at else "died", standing)
+        sight = Sight(self._folder, "ended" if standing.ended_at else "died", record.id, standing)
         sight.alarms = list(dict.fromkeys([*self._alarms, *standing.warnings]))
         if alive and not standing.ended_at:  # otherwise the working state is only what a killed run left behind
             sight.state = "stopping" if workspace.stop_requested() else "running"

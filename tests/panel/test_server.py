@@ -123,6 +123,22 @@ def test_a_killed_run_is_not_shown_as_at_work(panel, run):
         assert panel.request(route, sent)[:2] == (400, "No run is using this record.")
 
 
+def test_a_run_can_be_stopped_while_it_is_still_checking_its_rig(panel, project):
+    starting = Run(prepare([EXAMPLE], Options(record_dir=str(project.record))))
+    starting.open()
+    state = panel.state()
+    assert (state["state"], panel.request("/stop", {"record": state["record"]})[0]) == ("starting", 200)
+    assert Workspace(starting.journal).stop_requested() == "the panel"
+    starting.end()
+    assert panel.state()["state"] == "waiting"
+
+
+def test_a_damaged_entry_is_said_to_be_one(panel, run):
+    run.journal.add("result", PLACE, "{}")
+    run.journal.commit()
+    assert "pytest-battery verify" in part(panel, "notices")
+
+
 def test_the_expected_end_counts_time_and_not_steps(panel, run):
     body = Record(run.journal).runs[0].body
     jobs = [job for job in body["jobs"] if job[3] == "S001"]
