@@ -51,15 +51,17 @@ def charge_to_taper(
     *,
     amps: float,
     taper_a: float,
+    hold_v: float | None = None,
     hold_cell_v: float | None = None,
     until: Iterable[End] = (),
 ) -> Measurement:
-    """CC-CV at the charge cut-off.
+    """CC-CV at `hold_v`, or else at the charge cut-off.
 
     A battery with an inner short never tapers. It fails and its test ends, rather than being charged cycle after cycle.
     """
     ends = (*until, End("ah", ">=", 2.0 * dut.rated_capacity_ah, guard=True))
-    charged = cycler.charge(amps=amps, hold_v=dut.charge_cutoff_v, hold_cell_v=hold_cell_v, taper_a=taper_a, until=ends)
+    hold_v = hold_v or dut.charge_cutoff_v
+    charged = cycler.charge(amps=amps, hold_v=hold_v, hold_cell_v=hold_cell_v, taper_a=taper_a, until=ends)
     if charged.ended_by == "ah":
         conforms(fact(_FILLS, False))
         raise AssertionError(_FILLS)  # as a clause's own `assert conforms(...)` would

@@ -12,6 +12,7 @@ from pytest_battery import (
     Dut,
     Measurement,
     Product,
+    charge_to_taper,
     fact,
     falls_to,
     measured,
@@ -44,7 +45,8 @@ def discharge(dut: Dut, cycler: Cycler, times_i1: float = 1) -> Measurement:
 def limited_charge(dut: Dut, cycler: Cycler, volts: float = CHARGER_V, amps: float | None = None) -> Measurement:
     """恒压限流充电, until any cell is at its cut-off, the battery stops it, or the current has died away."""
     taper_a = dut.declared("charge_end_current_a", 0.05 * dut.i1)
-    return cycler.charge(amps=amps or 0.5 * dut.i1, hold_v=volts, until=(*dut.full, PROTECTION), taper_a=taper_a)
+    ends = (*dut.full, PROTECTION)
+    return charge_to_taper(dut, cycler, amps=amps or 0.5 * dut.i1, hold_v=volts, taper_a=taper_a, until=ends)
 
 
 def room_charge(dut: Dut, cycler: Cycler) -> Measurement:

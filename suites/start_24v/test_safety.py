@@ -84,8 +84,8 @@ def test_over_discharge(dut: Dut, cycler: Cycler, chamber: Chamber, bms: Bms, op
 
     stopped, lowest_v = drain.ended_by == "protection", drain.lowest("cell_min_v")
     if stopped and meets(after):  # nothing was shown if it was cut for another reason, or a lead came off
-        ran_down = lowest_v < EMPTY_CELL_V or bool({"low_soc", "undervoltage"} & drain.alarms())
-        require(fact("the battery had run down when the current stopped", ran_down))
+        at_reserve = drain.last("bms_soc_pct") <= (dut.bms.reserve_soc_pct or 12) + 1  # a BMS reads whole percents
+        require(fact("the battery had run down when the current stopped", at_reserve or lowest_v < EMPTY_CELL_V))
     assert conforms(
         fact("the BMS stopped the discharge", stopped),
         measured("lowest cell voltage", lowest_v, "V").at_least(

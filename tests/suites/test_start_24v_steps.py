@@ -210,6 +210,13 @@ def test_a_battery_that_burns_before_its_protection_is_provoked_fails(test, rati
     assert run(test, ratings=ratings, flaws=["fire"]).outcome == "fail"
 
 
+@pytest.mark.parametrize("test", ["room_capacity", "room_crank", "warm_endurance"])
+def test_a_battery_that_never_fills_fails_and_is_charged_no_more(test):
+    shorted = run(test, defects={"self_discharge": 1e5})
+
+    assert (shorted.outcome, sum(each.step.level > 0 for each in shorted.steps)) == ("fail", 1), shorted.deviations
+
+
 def bms_reads(celsius):
     def doctor(_, trace):
         if "bms_min_c" in trace.columns:
