@@ -270,7 +270,7 @@ def measure(faults: int = 200, seed: int = 1, per_trial: int = 10) -> dict[str, 
                 if [result.outcome for result in cleans[rig].results] != ["pass", "pass"]:
                     raise RuntimeError(Path(name, f"clean{number}", "output.txt").read_text(encoding="utf-8"))
             clean = cleans[rig]
-            kinds = ["kill", "kill", ("open_thermocouple", "stuck_chamber", "kill")[number % 3]]
+            kinds = ["kill"] * ((number // 2 + 1) % 3) + [("open_thermocouple", "stuck_chamber", "kill")[number % 3]]
             kinds += chance.choices(list(REPLIES), k=per_trial - len(kinds))
             plan = {}
             for kind in kinds:

@@ -187,7 +187,8 @@ class Progress:
         if not self.uncounted_ah:
             return
         counted_ah = self.totals["charge_ah"] + self.totals["discharge_ah"]
-        (self.deviations if self.uncounted_ah > 0.005 * counted_ah else self.remarks).append(
+        judged = self.step.max_pause_s <= Step.max_pause_s  # not a cycle that is only counted
+        (self.deviations if judged and self.uncounted_ah > 0.005 * counted_ah else self.remarks).append(
             Text(
                 f"up to {self.uncounted_ah:.3g} Ah flowed unmeasured during an interruption, "
                 f"beside the {counted_ah:.4g} Ah measured",

@@ -75,7 +75,7 @@ class StepRun:
         self._watched = [*used.stated, *(["fire"] if self._fire else [])] if setting.operator.watches else []
         logger = instruments.wiring.logger
         self._rescan = used.uses_cells and (logger is None or logger.stated.min_period_s <= self._row_s)
-        self._origin = 0.0  # the clock's time at which the step's own time was zero
+        self._origin = self._clock.now() - progress.time_s  # the clock's time at the step's own zero
         self._due_s = self._next_row_s = self._edge_s = math.inf
         self._jumped = self._over = False
         self._end: End | None = None

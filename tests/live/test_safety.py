@@ -164,18 +164,33 @@ def test_the_host_switches_off_behind_a_dead_worker():
     assert on == [True, False]
 
 
-def test_charge_that_flowed_unseen_after_a_kill_is_owned_up_to():
+def test_a_fault_at_the_start_of_a_resumed_step_keeps_the_gap_true():
+    with lab(table_of("lab2")) as bench:
+        seat, broken = bench.seat(), bench.world.sensors["daq"].broken
+        seat.desk.on_save = at(300, lambda: broken.add(101))
+        for _ in range(2):
+            with pytest.raises(RigFault, match="logger input 101"):
+                seat.run(CHARGE)
+            seat.station.pause()
+            bench.world.clock.sleep(20)
+        broken.clear()
+        assert [seconds for _, seconds in seat.sound(CHARGE).pauses] == pytest.approx([20, 20])
+
+
+@pytest.mark.parametrize(("max_pause_s", "kind"), [(600.0, "deviations"), (86400.0, "remarks")])
+def test_charge_that_flowed_unseen_after_a_kill_is_owned_up_to(max_pause_s, kind):
+    step = flowing(50, 1200, max_pause_s=max_pause_s)
     with lab(table_of("lab2")) as bench:
         seat = bench.seat()
         seat.desk.on_save = at(300, raising(RecordError()))  # as a kill does, this leaves no last save
         with pytest.raises(RecordError):
-            seat.run(CHARGE)
+            seat.run(step)
         bench.world.clock.sleep(500)
         desk = FakeDesk()
         desk.saved = seat.desk.saved
-        trace = bench.seat(desk=desk).run(CHARGE)
+        trace = bench.seat(desk=desk).run(step)
     # 50 A for the 3 s between saves, a poll of 30 s and a watchdog of 90 s
-    assert trace.deviations == [
+    assert getattr(trace, kind) == [
         f"up to {50 * 123 / 3600:.3g} Ah flowed unmeasured during an interruption, beside the 16.67 Ah measured"
     ]
 
