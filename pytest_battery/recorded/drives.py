@@ -25,7 +25,8 @@ _MODES |= {"cv": Text("constant voltage", "恒压"), "cr": Text("constant resist
 class Taken:
     """The recorded steps that serve one step of the procedure, as far as it has got."""
 
-    def __init__(self) -> None:
+    def __init__(self, step: Step) -> None:
+        self._seam_s = rests.seam_s(step)
         self.pieces: list[Piece] = []
         self.pauses: list[tuple[float, float]] = []
         self.seconds = 0.0
@@ -33,7 +34,7 @@ class Taken:
 
     def add(self, piece: Piece) -> None:
         step, totals = piece.step, self.totals
-        if self.pieces and (stood := piece.start_s - self.pieces[-1].end_s) > 1:
+        if self.pieces and (stood := piece.start_s - self.pieces[-1].end_s) > self._seam_s:
             self.pauses.append((self.seconds, stood))
         if (stood := piece.end_s - piece.start_s - step.duration_s) > 1:
             self.pauses.append((self.seconds, stood))
@@ -54,7 +55,7 @@ class Taken:
 
 
 def drive(walk: Walk, step: Step) -> Trace:
-    tape, now, taken = walk.tape, walk.now, Taken()
+    tape, now, taken = walk.tape, walk.now, Taken(step)
     first = tape.idle_until[now.index]
     if step.mode == "table":
         first = pulses.first_piece(walk, step)
@@ -90,7 +91,7 @@ def _over_at_once(walk: Walk, step: Step) -> Trace:
     now = walk.now
     before = walk.tape.pieces[now.index - 1]
     if now.begun and not now.rest and before.kind == ("charge" if step.level > 0 else "discharge"):
-        taken = Taken()
+        taken = Taken(step)
         taken.add(before)
         end, by = ends.nearest(step, taken.last)
         cut, _ = cuts.whole([before])

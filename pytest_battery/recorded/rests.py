@@ -192,12 +192,17 @@ def order(walk: Walk, step: Step) -> Trace:
     return walk.trace(step, cut, now.index, now.at_s, step.ends[0], checked=["sampling"])
 
 
+def seam_s(step: Step) -> float:
+    """The time that a cycler may take from one recorded step to the next without that being a pause."""
+    return min(1.0, 2 * step.period_s)
+
+
 def surplus(walk: Walk, step: Step, index: int) -> list[tuple[float, float]]:
     """Pass over the idle time before the piece in which a step with current begins. Returns it, if it is a pause."""
     now, start = walk.now, walk.tape.pieces[index].start_s
     extra, before = start - now.at_s, now.rest
     now.rest = None
-    if extra <= min(1.0, 2 * step.period_s):
+    if extra <= seam_s(step):
         return []
     asked = Step.from_json(before) if before else None
     if asked and asked.settle_s and asked.seconds:

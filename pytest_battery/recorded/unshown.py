@@ -88,11 +88,7 @@ def from_summary(walk: Walk, step: Step, cycle: int | None) -> Trace:
         charges = [
             ahead.file.data.columns[name][ahead.first] for name in COUNTERS[::2] if name in ahead.file.data.columns
         ]
-        opens = (
-            way == "discharge"
-            and (cycle is None or not now.begun)
-            and (not charges or any(each > 0 for each in charges))
-        )
+        opens = way == "discharge" and (not charges or any(each > 0 for each in charges))  # it only empties the sample
         if opens or (now.counted_only and not now.counting):
             walk.remark(_PREPARATION)
             now.begun = True

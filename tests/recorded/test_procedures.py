@@ -64,6 +64,11 @@ def duty(cycler):
     conforms(measured("out", ran.discharge_ah).at_least(0), measured("in", ran.charge_ah).at_least(0))
 
 
+def crank(cycler):
+    with cycler.precisely(every_s=0.1):
+        conforms(measured("volts", cycler.pulses(((2, -20), (3, -10)), repeats=1).lowest("voltage_v")).at_least(3))
+
+
 def life(dut, cycler):
     cycle(dut, cycler)
     ran = [cycle(dut, cycler) for _ in cycler.cycles(300, judged=[300])]
@@ -74,7 +79,7 @@ def energy_life(dut, cycler):
     conforms(measured("energy", [cycle(dut, cycler) for _ in cycler.cycles(3)][-1].wh).at_most(99))
 
 
-CLAUSES = (again, twice, recovery, storage, relaxed, duty, life, energy_life)
+CLAUSES = (again, twice, recovery, storage, relaxed, duty, crank, life, energy_life)
 SUITE = Suite(
     Path("made_up"),
     suite_and_lot("gb31484")[0].standard,
@@ -154,6 +159,12 @@ def test_a_table_may_be_a_step_for_each_row(tmp_path):
 def test_a_table_in_one_step_has_to_be_in_its_order(tmp_path):
     swapped = ((20, 2.5), (5, 0), (5, -10), (8, 0))
     assert says(pulsed(tmp_path, swapped * 10, one_step=True).deviations, "had its current at +2.5 A after 1 s")
+
+
+def test_a_closely_watched_table_allows_no_break_between_its_rows(tmp_path):
+    assert run("crank", Program().pulse(2, -20).pulse(3, -10).save(tmp_path / "a.csv")).outcome == "pass"
+    broken = Program().pulse(2, -20).pulse(0.6, 0).pulse(3, -10)
+    assert says(run("crank", broken.save(tmp_path / "a.csv")).deviations, "interrupted or delayed for 0.6 s")
 
 
 def in_one_file(path, *tests):

@@ -16,14 +16,15 @@ from tests.harness import ROOT, SHARED, rehearse, run_pytest, suite_and_lot
 from tests.recorded.lab import CELL, capacity, judge, says
 
 NEWARE = SHARED / "cycler-files" / "neware_LG_M50T.ndax"
+SEEN = {"leak": False}
 real = pytest.mark.skipif(not NEWARE.exists(), reason="the real Neware export is not part of the project")
 
 
 def exported(tmp_path, suite, test):
-    ran = rehearse(suite, test)
+    ran = rehearse(suite, test, answers=SEEN)
     write_bdf(tmp_path / "a.bdf.parquet", export.bdf_table(ran.steps))
     product = suite_and_lot(suite)[1].products[ran.result.job.product].model_dump(exclude_unset=True)
-    return ran, lambda: judge(suite, test, tmp_path / "a.bdf.parquet", product=product)
+    return ran, lambda: judge(suite, test, tmp_path / "a.bdf.parquet", product=product, answers=SEEN)
 
 
 def values(run):
@@ -43,6 +44,9 @@ def values(run):
         ("start_24v", "crank_minus_20_part"),
         ("start_24v", "bms_electrical"),
         ("start_24v", "storage"),
+        ("al_anode", "module_capacity_minus_40c"),
+        ("t_gdckcjh056", "cell_rate_power"),
+        ("t_gdckcjh056", "pack_retention_hot"),
     ],
 )
 def test_a_simulated_run_gives_the_same_outcome_and_values_as_a_recording(tmp_path, suite, test):
