@@ -16,7 +16,7 @@ from pytest_battery.model.strict import Positive, Strict
 def _name(text: str) -> str:
     if not text or text != text.strip() or len(text) > 80:
         raise ValueError(f"{text[:90]!r} must be 1 to 80 characters, with no space at either end")
-    if "," in text or any(unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") for char in text):
+    if "," in text or "，" in text or any(unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") for char in text):
         raise ValueError(f"{text!r} holds a comma or a control character; remove it")
     return text
 

@@ -23,6 +23,8 @@ DEMONSTRATION_LOT = "demo_lot.toml"
 
 
 def load_suite(folder: Path) -> Suite:
+    if sys.flags.optimize:
+        raise InputError("with -O or PYTHONOPTIMIZE, Python drops `assert conforms(...)` unjudged; run without it")
     folder = folder.resolve()
     if not (folder / STANDARD_FILE).is_file():
         raise InputError(f"{folder}: is not a suite, for it has no {STANDARD_FILE}; give one such as suites/gb36276")

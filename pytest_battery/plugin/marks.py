@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import pytest
 
+from pytest_battery.model.errors import SuiteError
 from pytest_battery.model.product import Kind, Product
 from pytest_battery.model.suite import Allocation, Clause, Places, Procedure
 from pytest_battery.model.text import Text
@@ -46,6 +48,7 @@ def clause(
         return (not allowed or product.kind in allowed) and (applies is None or bool(applies(product)))
 
     def declare(function: F) -> F:
+        _check(function)
         allocation = samples if samples is None or isinstance(samples, Mapping) else {"type": samples}
         declared = Clause(
             function,
@@ -78,6 +81,8 @@ def procedure(
     """
 
     def declare(function: Callable[..., Any]) -> Any:
+        _check(function)
+
         def supply(battery_test: Any) -> Any:
             return battery_test.fixture(function.__name__)
 
@@ -87,6 +92,18 @@ def procedure(
         return fixture
 
     return declare
+
+
+def _check(function: Callable[..., Any]) -> None:
+    """Refuse the ways in which Python would leave a test's criteria out without a word."""
+    name = function.__name__
+    if hasattr(getattr(function, "__globals__", {}).get(name), DECLARATION):
+        raise SuiteError(f"{name} is defined twice, and the second would hide the first")
+    if hasattr(function, DECLARATION):
+        raise SuiteError(f"{name} is declared twice, and only one would count")
+    lazy = (inspect.isgeneratorfunction, inspect.iscoroutinefunction, inspect.isasyncgenfunction)
+    if any(check(function) for check in lazy):
+        raise SuiteError(f"{name} would never run, for it is async or has a yield")
 
 
 def _tuple(names: str | Iterable[str]) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +21,7 @@ from pytest_battery.model.suite import Suite
 from pytest_battery.plugin.loading import DEMONSTRATION_LOT, load_suite
 
 
-@dataclass(frozen=True)
+@dataclass
 class Options:
     """The values of `options.OPTIONS`, as they were typed."""
 
@@ -38,6 +39,18 @@ class Options:
     answers: str | None = None
     ask_operator: bool = False
     prompt_timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, str):
+                option = "--" + name.replace("_", "-")
+                if not value.strip():  # as from an empty shell variable; it must not come to mean the default
+                    raise InputError(f"{option}: needs a value; give one or leave it out")
+                if any("\ud800" <= char <= "\udfff" for char in value):
+                    raise InputError(f"{option}: {value!a} is not text in this locale; rename it, or set PYTHONUTF8=1")
+                setattr(self, name, os.path.expanduser(value))  # noqa: PTH111 - a shell leaves a ~ after = as it is
+        if self.prompt_timeout is not None and not 0 <= self.prompt_timeout < math.inf:
+            raise InputError("--prompt-timeout: give a number of seconds, or leave it out to wait for ever")
 
 
 @dataclass
