@@ -246,12 +246,12 @@ class Bench:
                 raise ledger.changed(entry, question)
         else:
             answers, by = self._answers(question)
-            self.write("answer", question.to_json() | {"answers": answers, "by": by})
-            if answers.get("fire") or answers.get("explosion"):
+            if answers.get("fire") or answers.get("explosion"):  # first, since a replayed answer does not come here
                 self.write("destroy", {"test": self.test, "step": None, "by": pair(Text("fire", "起火"))})
+            self.write("answer", question.to_json() | {"answers": answers, "by": by})
         if missing := ", ".join(key for key in keys if answers[key] is None):
             ledger.findings.deviations.append(
-                Text(f"nobody answered {missing}; put it in the file for --answers", f"以下项目无人作答：{missing}")
+                Text(f"nobody answered {missing}; give it in --answers to a new record", f"以下项目无人作答：{missing}")
             )
         return answers
 

@@ -10,7 +10,8 @@ import pytest
 
 from pytest_battery.bench.context import Context
 from pytest_battery.model.allocation import Job
-from pytest_battery.plugin import summary
+from pytest_battery.model.errors import InputError
+from pytest_battery.plugin import signals, summary
 from pytest_battery.plugin.collection import Collection, job_of
 from pytest_battery.plugin.console import Console
 from pytest_battery.plugin.execution import Execution
@@ -21,17 +22,21 @@ from pytest_battery.plugin.sources import open_context
 from pytest_battery.record.journal import Journal
 from pytest_battery.record.reader import Record
 
-_LISTING = ("collectonly", "showfixtures", "show_fixtures_per_test", "setuponly", "setupplan", "markers")
+_LISTING = ("collectonly", "showfixtures", "show_fixtures_per_test", "markers", "cacheshow")
 
 
 class Controller:
     def __init__(self, config: pytest.Config, setup: Setup, allure_copy: Path | None) -> None:
+        if config.getoption("setuponly", False) or config.getoption("setupplan", False):
+            raise InputError("--setup-only and --setup-plan would run procedures; use pytest-battery plan")
         self.config, self.setup, self._allure_copy = config, setup, allure_copy
         self.run = Run(setup, config.pluginmanager)
         self.answers = setup.answers()
         self.selected: list[Job] = []
         self._jobs: Sequence[Job] = ()
         self._listing = any(config.getoption(name, False) for name in _LISTING)
+        if self._listing:
+            config.option.dist = "no"  # workers would have no record to work in
         self._execution = Execution(self._context)
         self._console: Console | None = None
         self._record: Record | None = None
@@ -59,11 +64,13 @@ class Controller:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
-        if not session.testsfailed and not self.config.pluginmanager.has_plugin("dsession"):
-            if self._listing and not self.config.option.collectonly:
-                raise pytest.UsageError("--setup-only and --setup-plan would run procedures; use pytest-battery plan")
-            self.begin([job for item in session.items if (job := job_of(item))])
-        return (yield)
+        goes_on = not session.testsfailed or self.config.option.continue_on_collection_errors
+        try:
+            if goes_on and not self.config.pluginmanager.has_plugin("dsession"):
+                self.begin([job for item in session.items if (job := job_of(item))])
+            return (yield)
+        finally:
+            signals.hold_off()  # the run is ending anyway, and has yet to switch off and write its verdict
 
     def begin(self, jobs: Sequence[Job]) -> None:
         """The selection is known, after -k and the like."""

@@ -15,7 +15,8 @@ from pytest_battery.model.errors import InputError
 from pytest_battery.model.questions import Question
 from pytest_battery.model.station import Scope
 from pytest_battery.plugin import link
-from pytest_battery.plugin.scheduler import Node, SampleScheduling
+from pytest_battery.plugin.resume import left_on_channels
+from pytest_battery.plugin.scheduler import MOST_CRASHES, Node, SampleScheduling
 from pytest_battery.plugin.worker import fingerprint
 from pytest_battery.record.journal import Journal, Place
 
@@ -32,10 +33,14 @@ class Distribution:
         self.channels = controller.setup.channels[: self._count] if controller.setup.on_instruments else []
         self._channel_of: dict[int, str] = {}  # by the id of a worker's spec, which its replacement inherits
         self._jobs: dict[str, Job] = {}
+        self._deaths = 0  # of workers, since one last got as far as collecting
         if self._config.option.dist == "each":
             raise InputError("--dist=each would test every sample several times; leave it out")
         if self._config.option.maxworkerrestart is None:
-            self._config.pluginmanager.get_plugin("dsession")._max_worker_restart = RESTARTS  # type: ignore[union-attr]
+            self._allow_restarts(RESTARTS)
+
+    def _allow_restarts(self, count: int) -> None:
+        self._config.pluginmanager.get_plugin("dsession")._max_worker_restart = count  # type: ignore[union-attr]
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_setupnodes(self, config: pytest.Config, specs: list[Any]) -> None:
@@ -107,11 +112,20 @@ class Distribution:
             sql = "SELECT max(id) FROM entries WHERE standard=? AND sample=? AND kind='step'"
             return int(self._run.journal.query(sql, job.standard, job.sample)[0][0] or 0)
 
-        return SampleScheduling(self._count, self._jobs, self._controller.begin, has_channel, last_step)
+        standing = left_on_channels(self._run.journal)
+        homes = {standing[name]: spec for spec, name in self._channel_of.items() if name in standing}
+        return SampleScheduling(self._count, self._jobs, self._controller.begin, has_channel, last_step, homes)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_node_collection_finished(self) -> None:
+        self._deaths = 0
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Node, error: object | None) -> None:
         output = getattr(node, "workeroutput", None)
+        self._deaths += output is None
+        if self._deaths > MOST_CRASHES * self._count:  # they die as they start, and would do so for hours
+            self._allow_restarts(0)
         if output is None and self._run.host and (channel := self._channel_of.get(id(node.gateway.spec))):
             self._run.warnings += self._run.host.channel_lost(channel)
         elif output and (output.get("shouldstop") or output.get("exitstatus") == pytest.ExitCode.INTERRUPTED):

@@ -101,7 +101,7 @@ class Execution:
     @pytest.hookimpl(trylast=True)
     def pytest_runtest_teardown(self, item: pytest.Item, nextitem: pytest.Item | None) -> None:
         job, following = job_of(item), job_of(nextitem)
-        if self._open:  # as with --setup-only
+        if self._open:  # another plugin has left out the call
             self._abandon(NotRun("it was set up and not run"))
         if job and job.standard in self._runners and (following is None or following[::3] != job[::3]):
             self._runners[job.standard].close()

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from typing import Any
 
 from pytest_battery.bench.context import Context
 from pytest_battery.bench.ledger import Unrecorded
 from pytest_battery.bench.runner import Runner
 from pytest_battery.files.toml import key_path
-from pytest_battery.model.allocation import Plan
+from pytest_battery.model.allocation import Job, Plan
 from pytest_battery.model.errors import InputError
 from pytest_battery.model.lot import Lot
 from pytest_battery.plugin.loading import suite_files
 from pytest_battery.plugin.setup import Setup
+from pytest_battery.record.journal import Journal
 from pytest_battery.record.reader import Record, StoredSuite
 
 _CURE = "restore it, or start a new record"
@@ -40,6 +41,25 @@ def check_resumable(setup: Setup, record: Record) -> None:
         _replay(plan, record)
         if not setup.options.accept_changed_suite:
             _check_files(plan, record.suites[name])
+
+
+def cut_short_first(jobs: list[Job], record: Record) -> list[Job]:
+    """Put the test that a sample was in before its others, any of which would spoil it. Destructive ones stay last."""
+    begun = (Job(*entry.body["job"]) for entry in record.entries("begin"))
+    latest = {(job.standard, job.sample): job for job in begun}.values()
+    cut = {job for job in latest if not (record.attempts[job][-1].result.final or record.clause(job).destructive)}
+    by_sample = groupby(jobs, key=lambda job: (job.standard, job.sample))
+    return [job for _, own in by_sample for job in sorted(own, key=lambda job: job not in cut)]
+
+
+def left_on_channels(journal: Journal) -> dict[str, tuple[str, str | None]]:
+    """The standard and the sample that each channel still holds."""
+    held: dict[str, tuple[str, str | None]] = {}
+    went_to: dict[tuple[str, str | None], str] = {}
+    for entry in journal.entries("mount"):
+        channel, owner = entry.body["channel"], (entry.standard, entry.sample)
+        held[channel], went_to[owner] = owner, channel
+    return {channel: owner for channel, owner in held.items() if went_to[owner] == channel}
 
 
 def _lot_change(stored: StoredSuite, lot: Lot) -> str | None:

@@ -21,7 +21,7 @@ from pytest_battery.model.allocation import Job
 from pytest_battery.model.errors import InputError, RecordError
 from pytest_battery.plugin import registry
 from pytest_battery.plugin.loading import suite_files
-from pytest_battery.plugin.resume import check_resumable
+from pytest_battery.plugin.resume import check_resumable, cut_short_first
 from pytest_battery.plugin.setup import Setup
 from pytest_battery.record import journal as journal_file
 from pytest_battery.record import verdict_file
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pytest_battery.live import Host
 
 RECORDS = Path("records")
-WORKERS = "workers"  # a folder of locks, one held by each local worker for as long as it lives
+WORKERS = "worker-locks"  # a folder of them, one held by each local worker for as long as it lives
 ORPHANS_END_WITHIN_S = 30.0
 
 
@@ -62,12 +62,16 @@ class Run:
             except InputError as error:
                 raise InputError(f"--rig={options.rig}: {error}") from None
         try:
-            self._take_record()
+            try:
+                self._take_record()
+            except OSError as error:
+                raise InputError(f"--record-dir: cannot be used ({error}); name a folder that can be written") from None
             if selected is None:
                 record = Record(self.journal)
                 if record.runs:
                     check_resumable(setup, record)
-                selected = setup.select([result.job for result in record.results if result.final])
+                finished = [result.job for result in record.results if result.final]
+                selected = cut_short_first(setup.select(finished), record)
             self._take_rig(selected, channels)
         except BaseException:
             self.end()
@@ -93,7 +97,9 @@ class Run:
             self._made += [*made, folder / journal_file.FILE, folder / LOCK, folder / WORKERS]
         try:
             self._held.enter_context(FileLock(folder / LOCK, timeout=1))
-            self.await_workers()  # a killed run's workers outlive it by some seconds
+            for path in (folder / WORKERS).glob("*.lock"):  # a killed run's workers outlive it by some seconds
+                with FileLock(path, timeout=ORPHANS_END_WITHIN_S):
+                    pass
         except Timeout:
             raise InputError(f"{folder}: another run is using this record; wait for it, or stop it") from None
         (folder / WORKERS).mkdir(exist_ok=True)
@@ -128,11 +134,6 @@ class Run:
             samples = [plan.lot.by_id[each] for each in dict.fromkeys(job.sample for job in selected) if each]
             check_recordings(samples, setup.lot_files[name])
 
-    def await_workers(self) -> None:
-        for path in (self.folder / WORKERS).glob("*.lock"):
-            with FileLock(path, timeout=ORPHANS_END_WITHIN_S):
-                pass
-
     def begin(self, jobs: Sequence[Job]) -> None:
         """Check the rig against these tests, and journal what is about to be run, on what."""
         setup = self.setup
@@ -152,7 +153,10 @@ class Run:
         self.journal.add("run", Place(), body)
         self.journal.commit()
         self.begun = True
-        verdict_file.write_verdict(Record(self.journal), self.folder)  # a killed run leaves this one, never a pass
+        try:
+            verdict_file.write_verdict(Record(self.journal), self.folder)  # a killed run leaves this one, never a pass
+        except OSError as error:
+            raise InputError(f"{self.folder}: {error}; close what has the verdict open, then --resume") from None
 
     def _check_rig(self, host: Host, jobs: Sequence[Job]) -> dict[str, Any]:
         from pytest_battery.plugin.rehearsal import rehearse
@@ -198,7 +202,7 @@ class Run:
             verdict_file.write_verdict(record, self.folder)
             for folder in filter(None, (self.folder / "allure-results", allure_copy)):
                 write_allure(record, folder)
-        except OSError as error:
+        except (OSError, KeyboardInterrupt) as error:
             self.warnings.append(f"{self.folder}: the views could not be written ({error}); run pytest-battery report")
         shutil.rmtree(self.folder / WORKERS, ignore_errors=True)
         return record

@@ -28,15 +28,17 @@ class SampleScheduling:
         begin: Callable[[list[Job]], None],
         may_run_samples: Callable[[Node], bool],
         progress: Callable[[Job], int],
+        homes: Mapping[tuple[str, str | None], int],
     ) -> None:
-        self._workers, self._jobs, self._begin = workers, jobs, begin
+        """`homes` gives, for each sample that an earlier run left on a channel, the id of that worker's spec."""
+        self._workers, self._jobs, self._begin, self._homes = workers, jobs, begin, homes
         self._may_run_samples, self._progress = may_run_samples, progress
         self._collections: dict[Node, Sequence[str]] = {}
         self._ids: Sequence[str] | None = None
         self._sent: dict[Node, list[int]] = {}  # not yet reported as complete
         self._batches: list[list[int]] = []
         self._lot_batches: list[list[int]] = []
-        self._orphans: dict[int, list[int]] = {}  # by the id of the dead worker's spec, which its replacement inherits
+        self._reserved: dict[int, list[int]] = {}  # by the id of a worker's spec, which its replacement inherits
         self._crashes: Counter[tuple[int, int]] = Counter()
         self.resuming = False  # whether the test that crashed last will be taken up again
 
@@ -50,7 +52,7 @@ class SampleScheduling:
 
     @property
     def has_pending(self) -> bool:
-        return bool(self._batches or self._lot_batches or self._orphans or any(self._sent.values()))
+        return bool(self._batches or self._lot_batches or self._reserved or any(self._sent.values()))
 
     @property
     def tests_finished(self) -> bool:
@@ -74,6 +76,7 @@ class SampleScheduling:
                     self._lot_batches.append([index])
                 else:
                     by_owner.setdefault((job.standard, job.sample) if job else index, []).append(index)
+            self._reserved = {spec: by_owner.pop(owner) for owner, spec in self._homes.items() if owner in by_owner}
             self._batches = list(by_owner.values())
         for node in self._sent:
             self._feed(node)
@@ -81,7 +84,7 @@ class SampleScheduling:
     def _feed(self, node: Node) -> None:
         if self._sent[node] or node not in self._collections or node.shutting_down:
             return
-        batch = self._orphans.pop(id(node.gateway.spec), None)
+        batch = self._reserved.pop(id(node.gateway.spec), None)
         if batch is None and self._batches and self._may_run_samples(node):
             batch = self._batches.pop(0)
         if batch is None and self._lot_batches and not self._samples_pending():
@@ -91,7 +94,7 @@ class SampleScheduling:
             node.send_runtest_some([*batch, batch[-1]])
 
     def _samples_pending(self) -> bool:
-        running = [self._job(batch[0]) for batch in (*self._sent.values(), *self._orphans.values()) if batch]
+        running = [self._job(batch[0]) for batch in (*self._sent.values(), *self._reserved.values()) if batch]
         return bool(self._batches) or any(job and job.sample for job in running)
 
     def _job(self, index: int) -> Job | None:
@@ -113,7 +116,7 @@ class SampleScheduling:
         self._crashes[attempt] += 1
         self.resuming = job is not None and self._crashes[attempt] < MOST_CRASHES
         if self.resuming:
-            self._orphans[id(node.gateway.spec)] = left
+            self._reserved[id(node.gateway.spec)] = left
         return self._ids[left[0]]
 
     def mark_test_pending(self, item: str) -> None:

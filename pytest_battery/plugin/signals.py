@@ -10,18 +10,24 @@ from types import FrameType
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 GRACE_S = 30.0  # for so long, further signals must not cut the clean-up short
+_deaf_until = 0.0
+
+
+def hold_off(seconds: float = GRACE_S) -> None:
+    """Ignore requests to end for so long."""
+    global _deaf_until
+    _deaf_until = time.monotonic() + seconds
 
 
 def install() -> Callable[[], None]:
     """Returns a function that puts the earlier handlers back."""
     if threading.current_thread() is not threading.main_thread():
         return lambda: None
-    deaf_until = 0.0
+    hold_off(0.0)
 
     def interrupt(number: int, _: FrameType | None) -> None:
-        nonlocal deaf_until
-        if time.monotonic() >= deaf_until:
-            deaf_until = time.monotonic() + GRACE_S
+        if time.monotonic() >= _deaf_until:
+            hold_off()
             raise KeyboardInterrupt("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
 
     numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]

@@ -202,8 +202,11 @@ def _connect(path: Path) -> tuple[sqlite3.Connection, int]:
         return db, db.execute("PRAGMA user_version").fetchone()[0]
     except sqlite3.Error as error:
         db.close()
+        log = path.with_name(f"{path.name}-wal")
         if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
             raise
+        if log.is_file() and log.stat().st_size:  # what follows would silently leave its entries out
+            raise InputError(f"{path}: its last entries are in {log.name}; copy both to a writable folder") from None
     # An archive on read-only media, where SQLite cannot make its side files.
     db = sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True, isolation_level=None)
     return db, db.execute("PRAGMA user_version").fetchone()[0]

@@ -158,7 +158,9 @@ class Record:
     @cached_property
     def attempts(self) -> dict[Job, list[Attempt]]:
         """Every test that any run selected, with each go at it in order. No planned test is left out."""
-        found: dict[Job, list[Attempt]] = {Job(*job): [] for run in self.runs for job in run.body["jobs"]}
+        planned = (Job(*job) for run in self.runs for job in run.body["jobs"])
+        # A test that no run had reached may since have been renamed or removed, with --accept-changed-suite.
+        found: dict[Job, list[Attempt]] = {job: [] for job in planned if job.test in self.suites[job.standard].clauses}
         for entry in sorted([*self.entries("begin"), *self.entries("result")]):
             body = entry.body
             job = Job(*body["job"])

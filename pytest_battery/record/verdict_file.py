@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,11 @@ def write_verdict(record: Record, folder: Path) -> None:
     draft = folder / f"{FILE}.new"
     # ASCII only, so that a script that opens it in a Windows code page reads it rightly too.
     draft.write_text(json.dumps(verdict_document(record), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    for _ in range(20):  # Windows refuses while a virus scanner or a script is reading the file
+        with suppress(PermissionError):
+            draft.replace(folder / FILE)
+            return
+        time.sleep(0.1)
     draft.replace(folder / FILE)
 
 

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -44,6 +46,7 @@ def refusal(folder=EXAMPLE, **options):
         ("= 40.0", "= true", "max_resistance_mohm: must be a positive number"),
         ('"S002"', '"s001"', "'s001' is there twice"),
         ('"S002"', '"a,b"', "holds a comma"),
+        ('"S002"', '"甲，乙"', "holds a comma"),
         ('"S002", product = "cell"', '"S002", product = "cel"', "sample S002: product: unknown product 'cel'"),
         ('"S002",', '"S002", recordings = [{ clause = "7", files = ["a"] }],', "unknown clause '7'"),
         ('"S002",', '"S002", defects = { capcity = 0.5 },', "unknown defect 'capcity'"),
@@ -66,6 +69,11 @@ def test_a_bad_lot(tmp_path, old, new, words):
     [
         ({"sample": ["S001,S04"]}, "--sample: unknown sample 'S04'"),
         ({"sample": [""]}, "need a value"),
+        ({"lot": ""}, "--lot: needs a value"),
+        ({"record_dir": " "}, "--record-dir: needs a value"),
+        ({"record_dir": "\udcbc"}, "is not text in this locale"),
+        ({"prompt_timeout": float("nan")}, "--prompt-timeout: give a number of seconds"),
+        ({"lot": "~/gone.toml"}, f"{Path.home() / 'gone.toml'}: cannot be read"),
         ({"clause": ["5.30"]}, "--clause: unknown clause '5.30'"),
         ({"rig": "lab22"}, "unknown rig 'lab22'; did you mean 'lab2'"),
         ({"rig": "gone.toml"}, "gone.toml: cannot be read"),
@@ -90,10 +98,35 @@ def test_a_demonstration_lot_is_refused_on_live_instruments(tmp_path):
         assert "demonstration lot" in refusal(GB, rig=str(rig), lot=lot)
 
 
-@pytest.mark.parametrize("option", ["--sample=S999", "--resume"])
+@pytest.mark.parametrize("option", ["--sample=S999", "--resume", "--setup-plan"])
 def test_it_is_a_usage_error_and_leaves_no_record(project, option):
     ran = project.run(option)
     assert (ran.code, len(ran.output.strip().splitlines()), project.record.exists()) == (4, 1, False)
+
+
+DECLARED = '@clause("9", method="9", title="x")\n'
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        (f"{DECLARED}def test_x(): pass\n" * 2, "test_x is defined twice"),
+        (f"{DECLARED * 2}def test_x(): pass\n", "test_x is declared twice"),
+        (f"{DECLARED}async def test_x(capacity_ah): pass\n", "test_x would never run"),
+        ('@procedure("9", method="9")\ndef warm(): yield\n', "warm would never run"),
+    ],
+)
+def test_a_clause_that_python_would_leave_out(project, monkeypatch, source, words):
+    monkeypatch.syspath_prepend(project.folder)
+    project.add(source)
+    message = refusal(project.suite.rename(project.folder / project.folder.name))
+    assert "test_more.py:" in message
+    assert words in message
+
+
+def test_optimised_python_is_refused(monkeypatch):
+    monkeypatch.setattr("pytest_battery.plugin.loading.sys", SimpleNamespace(flags=SimpleNamespace(optimize=1)))
+    assert "PYTHONOPTIMIZE" in refusal()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "gbk", "utf-16"])
