@@ -95,7 +95,7 @@ def _trusted_copy(record: Record, suite: StoredSuite, given: Sequence[Path], aud
     named = [path for path in given if path.resolve().name == suite.name]
     folder = named[0] if named else usual if not foreign and (usual / STANDARD_FILE).is_file() else None
     if folder is None:
-        why = "its folder is not at hand; give it with --suite=DIR"
+        why = f"its folder is not at hand; give it with --suite=PATH/{suite.name}"
     else:
         files = suite_files(folder)
         changed = [name for name in suite.files | files if suite.files.get(name) != files.get(name)]

@@ -44,7 +44,7 @@ def write_allure(record: Record, folder: Path, language: Language = "en") -> Non
     """One result for each go at each planned test, in place of whatever this wrote there before."""
     writer = _Writer(record, AllureFileLogger(folder), language)  # type: ignore[no-untyped-call]
     for path in list(folder.glob(f"{OURS}*")):
-        path.unlink()
+        path.unlink(missing_ok=True)
     for job, attempts in record.attempts.items():
         writer.write(job, attempts)
     (folder / "categories.json").write_text(json.dumps(categories(language)), encoding="utf-8")

@@ -39,7 +39,12 @@ def find_allure() -> str:
 
 def allure_page(program: str, results: Path, title: str, language: Language, history: Path | None = None) -> str:
     """The page, with its analytics removed. Allure reads the history file, and adds this run to it."""
-    options = {"singleFile": True, "reportLanguage": language, "groupBy": ["parentSuite", "suite", "subSuite"]}
+    options: dict[str, object] = {
+        "singleFile": True,
+        "reportLanguage": language,
+        "groupBy": ["parentSuite", "suite", "subSuite"],
+    }
+    options["defaultSortBy"] = "name,asc"  # by clause, and not by when a sample came to it
     config = {"name": title, "output": "page", "categories": {"rules": categories(language)}}
     config |= {"plugins": {"awesome": {"options": options}}}
     if history:

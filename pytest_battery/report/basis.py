@@ -215,7 +215,7 @@ def readings(facts: Facts) -> Iterator[Block]:
         run = [item for item in facts.items if item.suite is suite and item.results]
         for key, reading in suite.standard.readings.items():
             if clauses := dict.fromkeys(item.clause.clause for item in run if key in item.clause.readings):
-                rows.append([key, reading.text, words.listed(clauses, 6)])
+                rows.append([key, Cell(reading.text, note=fill("Used in {}", "用于 {}", joined(clauses)))])
     if rows:
         yield Heading(words.READINGS, anchor="readings")
         about = Text(
@@ -223,7 +223,7 @@ def readings(facts: Facts) -> Iterator[Block]:
             "标准文本不明确或未作规定之处，按以下理解执行。",
         )
         yield Paragraph(about, "small")
-        yield Table([Text("No.", "编号"), Text("Reading", "理解"), words.CLAUSE], "sws", rows)
+        yield Table([Text("No.", "编号"), Text("Reading", "理解")], "sw", rows)
 
 
 def rule_name(decision: Decision) -> Text:

@@ -177,7 +177,8 @@ def _figures(facts: Facts, item: Item, drawn: set[tuple[str, str, str]]) -> list
         if (item.suite.name, item.product, scope) not in drawn:
             drawn.add((item.suite.name, item.product, scope))
             plots = step_figures({words.whose(each.job): facts.course(each.job, scope) for each in results})
-            for plot in plots if scope != results[0].job.scope else ():
+            others = any(name != scope for each in results for name, _ in facts.trails(each))
+            for plot in plots if others and scope != results[0].job.scope else ():
                 plot.title = fill("{}, shared procedure “{}”", "{}，共用试验步骤“{}”", plot.title, scope)
             figures += plots
     if len(results) < len(item.results):
