@@ -22,9 +22,11 @@ _WORST_FIRST = ("fail", "invalid", "not_run", "reported", "pass")
 MOST_EXPLAINED = 30
 
 
-def no_evidence(source: str) -> list[str]:
-    made_up = source in ("simulated", "emulated")
-    return [f"These results are {source}: they are no evidence about a real battery."] if made_up else []
+def no_evidence(record: Record) -> list[str]:
+    if record.source in ("simulated", "emulated"):
+        return [f"These results are {record.source}: they are no evidence about a real battery."]
+    made_up = any(suite.lot.demonstration for suite in record.suites.values())
+    return ["This is a demonstration lot: its results are no evidence about a real battery."] if made_up else []
 
 
 def header(setup: Setup, folder: Path | None) -> list[str]:
@@ -68,7 +70,7 @@ def write(terminal: pytest.TerminalReporter, record: Record, folder: Path) -> No
             terminal.write_line(f"{name}: {assessment.verdict}")
     terminal.write_line("")
     terminal.write_line(f"verdict: {record.verdict}", bold=True, **{_COLOURS.get(record.verdict, "green"): True})
-    for line in no_evidence(record.source):
+    for line in no_evidence(record):
         terminal.write_line(line, yellow=True)
     terminal.write_line(f"record: {_short(folder)}")
     if any(not result.final and result.outcome == "invalid" for result in record.results):
