@@ -87,7 +87,9 @@ class Run:
         self.folder = folder = Path(options.record_dir).resolve() if options.record_dir else self._new_folder()
         if options.resume:
             self.journal = self._held.enter_context(Journal.open(folder))
-        elif any((folder / name).exists() for name in (journal_file.FILE, verdict_file.FILE)):
+        elif any(
+            (folder / name).exists() for name in (journal_file.FILE, f"{journal_file.FILE}-wal", verdict_file.FILE)
+        ):
             raise InputError(
                 f"{folder}: holds a record, which is never overwritten; add --resume, or name a new folder"
             )

@@ -8,7 +8,7 @@ import sqlite3
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -75,20 +75,28 @@ class Journal:
     @classmethod
     def create(cls, folder: Path | None, *, durable: bool = True) -> Self:
         """A new journal in a folder, or in memory."""
-        name = str(folder / FILE) if folder else ":memory:"
+        if folder is None:
+            return cls(sqlite3.connect(":memory:", isolation_level=None), ":memory:")._started()
+        draft = folder / f"{uuid.uuid4().hex[:8]}.new"  # so that a crash never leaves a journal half made
         try:
-            if folder:
-                folder.mkdir(parents=True, exist_ok=True)
-                (folder / FILE).touch(exist_ok=False)
-            db = sqlite3.connect(name, timeout=120, isolation_level=None)
-            db.executescript(f"PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; BEGIN; {_SCHEMA} COMMIT;")
-            db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-        except (OSError, sqlite3.Error) as error:
+            folder.mkdir(parents=True, exist_ok=True)
+            with cls(sqlite3.connect(draft, isolation_level=None), str(draft)) as journal:
+                journal._started()
+            (folder / FILE).touch(exist_ok=False)
+            move_over(draft, folder / FILE)
+        except (OSError, sqlite3.Error, RecordError) as error:
             raise InputError(f"{folder}: a record cannot be started here ({error}); choose another folder") from None
-        journal = cls(db, name)
-        journal.add("record", Place(), {"format": FORMAT, "id": str(uuid.uuid4())})
-        journal.commit()
-        return journal
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+        return cls.open(folder, durable=durable)
+
+    def _started(self) -> Self:
+        self._db.executescript(f"PRAGMA page_size = 16384; BEGIN; {_SCHEMA} COMMIT;")
+        self.add("record", Place(), {"format": FORMAT, "id": str(uuid.uuid4())})
+        self.commit()
+        self._db.execute("PRAGMA journal_mode = WAL")
+        return self
 
     @classmethod
     def open(cls, folder: Path, *, durable: bool = True) -> Self:
@@ -194,6 +202,16 @@ class Journal:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def move_over(draft: Path, target: Path) -> None:
+    """Replace a file, with patience: Windows refuses while a virus scanner or a script is reading either."""
+    for _ in range(20):
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(0.1)
+    draft.replace(target)
 
 
 def _connect(path: Path) -> tuple[sqlite3.Connection, int]:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import json
-import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pytest_battery.model.results import Judged, Result
+from pytest_battery.record.journal import move_over
 from pytest_battery.record.reader import Record
 
 FILE = "verdict.json"
@@ -37,12 +36,7 @@ def write_verdict(record: Record, folder: Path) -> None:
     draft = folder / f"{FILE}.new"
     # ASCII only, so that a script that opens it in a Windows code page reads it rightly too.
     draft.write_text(json.dumps(verdict_document(record), indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    for _ in range(20):  # Windows refuses while a virus scanner or a script is reading the file
-        with suppress(PermissionError):
-            draft.replace(folder / FILE)
-            return
-        time.sleep(0.1)
-    draft.replace(folder / FILE)
+    move_over(draft, folder / FILE)
 
 
 def _result(record: Record, result: Result) -> dict[str, Any]:

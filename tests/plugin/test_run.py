@@ -41,17 +41,28 @@ def test_an_impossible_folder_is_refused(tmp_path):
         new_run(tmp_path / ("x" * 300)).open()
 
 
-def test_the_verdict_waits_for_a_reader_to_let_go(tmp_path, monkeypatch):
-    refusals, replace = [PermissionError()], Path.replace
+def test_an_interrupt_leaves_no_half_made_journal(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Journal, "commit", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        new_run(tmp_path).open()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_files_are_replaced_once_a_reader_lets_go(tmp_path, monkeypatch):
+    refusals, replace = [], Path.replace
 
     def as_on_windows(path, target):
-        if refusals:
-            raise refusals.pop()
+        if target.name not in refusals:
+            refusals.append(target.name)
+            raise PermissionError
         return replace(path, target)
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
     run, _ = begun(tmp_path)
-    assert (refusals, (tmp_path / "verdict.json").exists()) == ([], True)
+    assert (refusals, (tmp_path / "verdict.json").exists()) == (["journal.sqlite", "verdict.json"], True)
     run.end()
 
 
@@ -61,7 +72,9 @@ def test_a_read_only_record_is_not_read_without_its_log(tmp_path, monkeypatch):
         error.sqlite_errorname = "SQLITE_CANTOPEN"
         raise error
 
-    with Journal.create(tmp_path):
+    with Journal.create(tmp_path) as journal:
+        journal.add("event", Place(), {})
+        journal.commit()
         monkeypatch.setattr(sqlite3, "connect", lambda *_, **__: SimpleNamespace(execute=refuse, close=lambda: None))
         with pytest.raises(InputError, match=r"journal\.sqlite-wal"):
             Journal.open(tmp_path)
