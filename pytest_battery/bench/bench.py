@@ -23,7 +23,7 @@ from pytest_battery.model.station import Scope, Station
 from pytest_battery.model.steps import Climate, End, Step
 from pytest_battery.model.text import Text, duration, pair
 from pytest_battery.record.journal import Entry, Place
-from pytest_battery.record.steps import StoredStep, asked_text
+from pytest_battery.record.steps import StoredStep
 from pytest_battery.record.workspace import Workspace
 
 BATCH = 500  # entries between commits, where a lost batch can simply be computed again
@@ -69,11 +69,13 @@ class Bench:
 
     def open(self, scope: Scope) -> Ledger:
         place = self.place._replace(scope=scope.name)
-        return Ledger(scope, place, self.context.journal.entries(None, 0, **place._asdict()), self.ambient)
+        return Ledger(scope, place, self.context.journal, self.ambient)
 
     @contextmanager
     def inside(self, ledger: Ledger) -> Iterator[None]:
         outer, self.desk.ledger = self.desk.ledger, ledger
+        if outer:
+            outer.catch_up()
         try:
             yield
         finally:
@@ -110,9 +112,11 @@ class Bench:
             if stored.step != step:
                 raise ledger.changed(entry, step)
             ledger.last_step_id = entry.id
+            ledger.heed(stored)
         else:
             stored = self._perform(ledger, step)
-        ledger.take(stored)
+        ledger.steps += 1
+        ledger.last = stored
         ledger.abused |= step.destructive
         self.desk.steps_done += not ledger.trial
         self.desk.done_s += 0.0 if ledger.trial else stored.duration_s
@@ -143,16 +147,12 @@ class Bench:
             raise RigFault("the rig gave no charge or energy for a step")
         if context.observer and not ledger.trial:
             context.observer(step, trace)
-        number, remarks = ledger.steps + 1, trace.remarks
-        if trace.pauses:
-            remarks = remarks + [_paused(trace.origin.get("step", number), seconds) for _, seconds in trace.pauses]
-        found = conditions.deviations(step, trace, number, ledger.scope.method)
-        stored = StoredStep.of(step, trace, ledger.cycle, found, remarks)
-        if not ledger.trial:
-            context.journal.add("step", ledger.place, stored.text(asked_text(step)), stored.data)
+        stored = StoredStep.of(step, trace, ledger.cycle)
+        if ledger.backlog.add(ledger.steps + 1, stored, trace) or context.kind != "simulated":
+            ledger.catch_up()
             if context.on_instruments:
                 self.desk.commit(Workspace.dropping(ledger.place))
-            elif context.journal.pending >= BATCH:
+            elif context.journal.pending >= BATCH and not ledger.trial:
                 self.desk.commit()
         return stored
 
@@ -189,7 +189,7 @@ class Bench:
         return {"standard": self.place.standard, "sample": self.place.sample}
 
     def _trial(self, real: Ledger) -> list[Text]:
-        ledger = Ledger(real.scope, real.place, iter(()), self.ambient, trial=True)
+        ledger = Ledger(real.scope, real.place, None, self.ambient)
         with self.inside(ledger):
             try:
                 if real.again:
@@ -289,6 +289,7 @@ class Bench:
         if self.context.source is None:
             raise Unrecorded
         if not ledger.trial:
+            ledger.catch_up()
             self.context.journal.add(kind, ledger.place, body)
             if self.context.on_instruments:
                 self.desk.commit()
@@ -317,11 +318,6 @@ def _overridden(step: Step, overrides: tuple[tuple[str, Any], ...]) -> Step:
         added: Any = tuple(dict.fromkeys(getattr(step, name) + value)) if name in ("monitor", "holds") else value
         step = replace(step, **{name: added})
     return step
-
-
-def _paused(step: object, seconds: float) -> Text:
-    span = duration(seconds)
-    return Text(f"step {step} was interrupted or delayed for {span}", f"第 {step} 步中断或延迟了 {span.zh}")
 
 
 def _gist(found: Findings) -> list[object]:

@@ -49,6 +49,8 @@ class BenchDesk:
 
     def commit(self, *statements: Statement) -> None:
         """Commit what is queued, together with the station's state at this point."""
+        if self.ledger:
+            self.ledger.catch_up()
         if (state := self.snapshot()) is not None:
             statements = (*statements, Workspace.keeping("snapshot", self._sample, state))
         self._context.journal.commit(*statements)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from pytest_battery.bench.backlog import Backlog
 from pytest_battery.model.errors import Departure, InputError
 from pytest_battery.model.questions import Question
 from pytest_battery.model.results import Findings
@@ -12,7 +13,7 @@ from pytest_battery.model.sentences import describe
 from pytest_battery.model.station import Scope
 from pytest_battery.model.steps import Climate, Step
 from pytest_battery.model.text import Text
-from pytest_battery.record.journal import Entry, Place
+from pytest_battery.record.journal import Entry, Journal, Place
 from pytest_battery.record.steps import StoredStep
 
 # The kinds of entry that a scope's code causes, in an order that the same code will repeat.
@@ -30,14 +31,16 @@ class Changed(InputError):
 
 
 class Ledger:
-    def __init__(
-        self, scope: Scope, place: Place, past: Iterator[Entry], climate: Climate | None, *, trial: bool = False
-    ) -> None:
-        self.scope, self.place, self.trial = scope, place, trial
+    """With no journal it is a trial, of which nothing is recorded."""
+
+    def __init__(self, scope: Scope, place: Place, journal: Journal | None, climate: Climate | None) -> None:
+        self.scope, self.place, self.trial = scope, place, journal is None
+        past = journal.entries(None, 0, **place._asdict()) if journal else ()
         self._past: Iterator[Entry] | None = (entry for entry in past if entry.kind in SEQUENCE)
-        self.findings = Findings()
+        self.backlog = Backlog(journal, place, scope.method)
+        self._findings = Findings()
         self.again: Callable[[], object] | None = None  # the scope's code from its top, for a trial
-        self.begun = trial  # whether the station has been told of this scope
+        self.begun = self.trial  # whether the station has been told of this scope
         self.steps = 0
         self.last_step_id = 0  # of the last step replayed
         self.last: StoredStep | None = None
@@ -81,15 +84,24 @@ class Ledger:
         if self.broken:
             raise Departure(Text(f"a step failed ({self.broken}) and the test went on", "某一步失败后试验仍继续进行"))
 
-    def take(self, stored: StoredStep) -> None:
-        self.steps += 1
-        self.last = stored
+    @property
+    def findings(self) -> Findings:
+        self.catch_up()
+        return self._findings
+
+    def catch_up(self) -> None:
+        """Have every step so far checked and queued for the journal. Nothing else is written or read before."""
+        for stored in self.backlog.work_off():
+            self.heed(stored)
+
+    def heed(self, stored: StoredStep) -> None:
+        found = self._findings
         if "deviations" in stored.more:
-            room = max(0, MOST_LISTED - len(self.findings.deviations))
-            self.findings.deviations += stored.deviations[:room]
+            room = max(0, MOST_LISTED - len(found.deviations))
+            found.deviations += stored.deviations[:room]
             self._unlisted += len(stored.deviations[room:])
-        if "remarks" in stored.more and len(self.findings.remarks) < 5 * MOST_LISTED:
-            self.findings.remarks += [text for text in stored.remarks if text not in self.findings.remarks]
+        if "remarks" in stored.more and len(found.remarks) < 5 * MOST_LISTED:
+            found.remarks += [text for text in stored.remarks if text not in found.remarks]
 
     def total(self) -> Findings:
         found = Findings()

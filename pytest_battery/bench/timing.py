@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import TypedDict, Unpack
 
@@ -22,10 +23,10 @@ class Span(TypedDict, total=False):
 
 def in_seconds(**span: Unpack[Span]) -> float:
     total = 0.0
-    for unit, size in _SECONDS.items() if span else ():
-        total += float(span.pop(unit, 0)) * size  # type: ignore[misc]
-    if span or not total >= 0:
-        raise SuiteError(f"a step takes seconds, minutes, hours or days, none negative; got {span or total}")
+    for unit, count in span.items():
+        total += float(count) * _SECONDS.get(unit, math.nan)  # type: ignore[arg-type]
+    if not total >= 0:
+        raise SuiteError(f"a step takes seconds, minutes, hours or days, none negative; got {span}")
     return total
 
 

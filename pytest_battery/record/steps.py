@@ -17,8 +17,7 @@ _SEPARATOR = ',"started_at":'
 
 
 @lru_cache(maxsize=1024)
-def asked_text(step: Step) -> str:
-    """The opening of a step's entry, by which a replay knows that the same step is being asked for."""
+def _opening(step: Step) -> str:
     return f'{{"step":{dumps(step.to_json())}{_SEPARATOR}'
 
 
@@ -36,36 +35,43 @@ class StoredStep:
     duration_s: float
     end: End | None
     totals: tuple[float, float, float, float]  # charge Ah, discharge Ah, charge Wh, discharge Wh
-    data: bytes
+    rows: bytes | Columns  # as the source gave them, until they have been packed
     # Only where there are any: cycle, deviations, remarks, pauses, declared, origin, and "found", which counts
     # those of the deviations that the source reported by itself.
     more: dict[str, Any]
 
     @staticmethod
-    def of(step: Step, trace: Trace, cycle: int | None, deviations: list[Text], remarks: list[Text]) -> StoredStep:
+    def of(step: Step, trace: Trace, cycle: int | None) -> StoredStep:
         more: dict[str, Any] = {"cycle": cycle} if cycle else {}
-        if deviations or remarks or trace.pauses or trace.declared or trace.origin:
-            extras = {
-                "deviations": [pair(text) for text in deviations],
-                "found": len(trace.deviations),
-                "remarks": [pair(text) for text in remarks],
-                "pauses": [[float(at), float(seconds)] for at, seconds in trace.pauses],
-                "declared": list(trace.declared),
-                "origin": trace.origin,
-            }
-            more |= {name: value for name, value in extras.items() if value}
+        if trace.declared:
+            more["declared"] = list(trace.declared)
+        if trace.origin:
+            more["origin"] = trace.origin
         totals = float(trace.charge_ah), float(trace.discharge_ah), float(trace.charge_wh), float(trace.discharge_wh)
-        lasted = round(float(trace.columns["time_s"][-1]), 4)
-        started = round(float(trace.started_at), 3)
-        return StoredStep(step, started, lasted, trace.end, totals, series.pack(trace.columns), more)
+        lasted = round(float(trace.columns["time_s"][-1]) * 1e4) / 1e4
+        started = round(float(trace.started_at) * 1e3) / 1e3
+        return StoredStep(step, started, lasted, trace.end, totals, trace.columns, more)
 
-    def text(self, asked: str) -> str:
-        """The entry's JSON, after the opening that `asked_text` gave. Written by hand: this runs millions of times."""
+    def annotate(self, trace: Trace, deviations: list[Text], remarks: list[Text]) -> None:
+        extras = {
+            "deviations": [pair(text) for text in deviations],
+            "found": len(trace.deviations),
+            "remarks": [pair(text) for text in remarks],
+            "pauses": [[float(at), float(seconds)] for at, seconds in trace.pauses],
+        }
+        self.more |= {name: value for name, value in extras.items() if value}
+
+    def text(self) -> str:
+        """The entry's JSON. It is put together by hand, since this runs millions of times."""
         end = self.end
         index = "null" if end is None else self.step.ends.index(end) if end in self.step.ends else -1
-        more = "," + dumps(self.more)[1:] if self.more else "}"
+        if len(self.more) == 1 and "cycle" in self.more:
+            more = f',"cycle":{self.more["cycle"]}}}'
+        else:
+            more = "," + dumps(self.more)[1:] if self.more else "}"
         a, b, c, d = self.totals
-        return f'{asked}{self.started_at},"duration_s":{self.duration_s},"end":{index},"totals":[{a},{b},{c},{d}]{more}'
+        timed = f'{_opening(self.step)}{self.started_at},"duration_s":{self.duration_s}'
+        return f'{timed},"end":{index},"totals":[{a},{b},{c},{d}]{more}'
 
     @staticmethod
     def read(entry: Entry) -> StoredStep:
@@ -78,7 +84,11 @@ class StoredStep:
 
     @cached_property
     def columns(self) -> Columns:
-        return series.unpack(self.data)
+        return self.unpacked()
+
+    def unpacked(self) -> Columns:
+        """To the record's resolution, so that a replay sees the very same numbers."""
+        return series.unpack(self.rows if isinstance(self.rows, bytes) else series.pack(self.rows))
 
     @property
     def ended_at(self) -> float:

@@ -77,7 +77,7 @@ def _charge_and_discharge(courses: Mapping[str, Course]) -> Figure:
     lines = []
     for place, (sample, course) in enumerate(courses.items()):
         for stored in filter(None, (course.charge, course.discharge)):
-            rows = series.unpack(stored.data)
+            rows = stored.unpacked()
             if "voltage_v" in rows and "current_a" in rows:
                 amp_seconds = np.nan_to_num(np.abs(rows["current_a"])) * np.diff(rows["time_s"], prepend=0.0)
                 lines.append(Line(sample, amp_seconds.cumsum() / 3600, rows["voltage_v"], colour=place))
@@ -123,7 +123,7 @@ def _end_to_end(steps: list[StoredStep]) -> Columns:
         if (began := stored.started_at - steps[0].started_at) > elapsed + GAP_S:
             parts.append({"time_s": np.array([elapsed])})  # with no values, which breaks the line
             elapsed = began
-        rows = series.unpack(stored.data)
+        rows = stored.unpacked()
         parts.append(rows | {"time_s": rows["time_s"] + elapsed})
         elapsed += stored.duration_s
     return series.join(parts)
