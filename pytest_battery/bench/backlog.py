@@ -14,7 +14,7 @@ from pytest_battery.record import series
 from pytest_battery.record.journal import Journal, Place
 from pytest_battery.record.steps import StoredStep
 
-MOST_ROWS = 8000  # few enough to stay in the processor's cache
+MOST_ROWS = 6000  # few enough to stay in the processor's cache
 
 
 class _Ran(NamedTuple):
@@ -29,17 +29,18 @@ class Backlog:
     def __init__(self, journal: Journal | None, place: Place, method: str) -> None:
         self._journal, self._place, self._method = journal, place, method
         self._ran: list[_Ran] = []
-        self._rows = 0
+        self._rows = 0.0  # about
 
     def add(self, number: int, stored: StoredStep, trace: Trace) -> bool:
         """Returns whether it is time to work the backlog off."""
         self._ran.append(_Ran(number, stored, trace))
-        self._rows += len(trace.columns["time_s"]) + 20  # a short step costs more than its rows
+        self._rows += stored.duration_s / stored.step.period_s + 20  # a short step costs more than its rows
         return self._rows >= MOST_ROWS
 
     def work_off(self) -> list[StoredStep]:
         """Check the steps and queue their entries. Returns them, with their deviations and remarks."""
-        ran, self._ran, self._rows = self._ran, [], 0
+        ran, self._ran, self._rows = self._ran, [], 0.0
+        rows = [each.trace.columns for each in ran]
         for number, stored, trace in ran:
             found = conditions.deviations(stored.step, trace, number, self._method)
             if found or trace.remarks or trace.pauses:
@@ -47,7 +48,7 @@ class Backlog:
                 stored.annotate(trace, found, trace.remarks + [_paused(label, seconds) for _, seconds in trace.pauses])
         steps = [each.stored for each in ran]
         if self._journal and ran:
-            for stored, data in zip(steps, series.pack_all([each.trace.columns for each in ran]), strict=True):
+            for stored, data in zip(steps, series.pack_all(rows), strict=True):
                 stored.rows = data
                 self._journal.add("step", self._place, stored.text(), data)
         return steps

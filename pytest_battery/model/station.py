@@ -20,7 +20,7 @@ Series = NDArray[np.float64]
 Columns = dict[str, Series]
 
 
-@dataclass(slots=True)
+@dataclass
 class Trace:
     """What happened during one step. The four totals are positive, and better than the rows could give."""
 
@@ -40,6 +40,10 @@ class Trace:
     # whose source has checked the set-point and for which no sampling period is claimed. "checked" lists which of
     # "level" and "sampling" the source has judged by itself, and "unknown" the totals that it cannot give.
     origin: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        return float(self.columns["time_s"][-1])
 
 
 class Scope(NamedTuple):

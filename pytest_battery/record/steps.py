@@ -35,7 +35,7 @@ class StoredStep:
     duration_s: float
     end: End | None
     totals: tuple[float, float, float, float]  # charge Ah, discharge Ah, charge Wh, discharge Wh
-    rows: bytes | Columns  # as the source gave them, until they have been packed
+    rows: bytes | Trace  # with the source, until they have been packed
     # Only where there are any: cycle, deviations, remarks, pauses, declared, origin, and "found", which counts
     # those of the deviations that the source reported by itself.
     more: dict[str, Any]
@@ -48,9 +48,9 @@ class StoredStep:
         if trace.origin:
             more["origin"] = trace.origin
         totals = float(trace.charge_ah), float(trace.discharge_ah), float(trace.charge_wh), float(trace.discharge_wh)
-        lasted = round(float(trace.columns["time_s"][-1]) * 1e4) / 1e4
+        lasted = round(trace.seconds * 1e4) / 1e4
         started = round(float(trace.started_at) * 1e3) / 1e3
-        return StoredStep(step, started, lasted, trace.end, totals, trace.columns, more)
+        return StoredStep(step, started, lasted, trace.end, totals, trace, more)
 
     def annotate(self, trace: Trace, deviations: list[Text], remarks: list[Text]) -> None:
         extras = {
@@ -88,7 +88,7 @@ class StoredStep:
 
     def unpacked(self) -> Columns:
         """To the record's resolution, so that a replay sees the very same numbers."""
-        return series.unpack(self.rows if isinstance(self.rows, bytes) else series.pack(self.rows))
+        return series.unpack(self.rows if isinstance(self.rows, bytes) else series.pack(self.rows.columns))
 
     @property
     def ended_at(self) -> float:

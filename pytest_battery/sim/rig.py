@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 from pytest_battery.model.equipment import EQUIPMENT
@@ -10,8 +11,8 @@ from pytest_battery.model.lot import Sample
 from pytest_battery.model.product import Product
 from pytest_battery.model.questions import Answer, Question
 from pytest_battery.model.rig import Accuracy, Rig
-from pytest_battery.model.station import Desk, Scope, Trace
-from pytest_battery.model.steps import Step
+from pytest_battery.model.station import Columns, Desk, Scope, Trace
+from pytest_battery.model.steps import End, Step
 from pytest_battery.model.text import Text
 from pytest_battery.sim.battery import DAMP_PCT, Battery
 from pytest_battery.sim.chamber import Chamber
@@ -19,6 +20,25 @@ from pytest_battery.sim.pulses import TableRun
 from pytest_battery.sim.runner import Run
 
 EPOCH = 1_767_225_600.0  # 2026-01-01 00:00 UTC, when every sample's clock starts
+
+
+class _Trace(Trace):
+    """Its rows are drawn when they are first read, which the bench does for many steps at once."""
+
+    def __init__(self, run: Run, end: End | None, started_at: float) -> None:
+        last = run.knots[-1]
+        self._run, self._seconds, self.end, self.started_at = run, last.time_s, end, started_at
+        self.charge_ah, self.discharge_ah = last.charge_ah, max(last.charge_ah - last.ah, 0.0)
+        self.charge_wh, self.discharge_wh = max(last.charge_wh, 0.0), max(last.charge_wh - last.wh, 0.0)
+        self.pauses, self.deviations, self.remarks, self.origin = [], [], [], {}
+
+    @cached_property
+    def columns(self) -> Columns:  # type: ignore[override]
+        return self._run.rows()
+
+    @property
+    def seconds(self) -> float:
+        return self._seconds
 
 
 class SimulatedStation:
@@ -45,15 +65,7 @@ class SimulatedStation:
                 battery.damage.expose(ambient.values[0], ambient.at(last.time_s), climate.pressure_kpa)
             if (climate.humidity_pct or 0.0) >= DAMP_PCT:
                 battery.damage.corrode(last.time_s)
-        return Trace(
-            run.rows(),
-            end,
-            EPOCH + battery.clock,
-            last.charge_ah,
-            max(last.charge_ah - last.ah, 0.0),
-            max(last.charge_wh, 0.0),
-            max(last.charge_wh - last.wh, 0.0),
-        )
+        return _Trace(run, end, EPOCH + battery.clock)
 
     def answer(self, question: Question) -> dict[str, Answer]:
         return self._battery.answer(question)

@@ -45,7 +45,7 @@ def _supply(step: Step, level: float) -> Supply | None:
 
 
 class Run:
-    _rested = False  # the whole step was one stride of rest
+    _rested: tuple[float, float, float] | None = None  # if the whole step was one stride of rest: see `rest_rows`
     _glided: Sequence[Knot] = ()  # knots that come before `knots`
 
     def __init__(self, battery: Battery, step: Step, air: dict[str, Course], faults: Mapping[str, float]) -> None:
@@ -167,7 +167,7 @@ class Run:
             for get, low, high in self.watches + calm:
                 if not low < get(last) < high:
                     return None
-            battery.point, self._rested = last, True
+            battery.point, self._rested = last, (circuit.ohm, circuit.weight, circuit.cooling_s)
             self.knots.append(last)
             return self.timer
         return None
@@ -226,9 +226,10 @@ class Run:
         return (math.floor(point.time_s / self.period_s + 1e-9) + 1) * self.period_s
 
     def rows(self) -> Columns:
+        """This may be called after the battery has gone on, so it uses nothing of the battery that changes."""
         first, last = self.knots[0], self.knots[-1]
         if self._rested:
-            columns = rest_rows(self.battery.circuit, first, last, self.period_s)
+            columns = rest_rows(self.battery.parameters, *self._rested, first, last, self.period_s)
             for name, course in self.courses.items():
                 columns[name] = course.rows(columns["time_s"])
             return columns

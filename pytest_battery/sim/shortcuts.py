@@ -27,7 +27,7 @@ from pytest_battery.sim.circuit import (
     ageing_pace,
     cold_factor,
 )
-from pytest_battery.sim.parameters import KELVIN, ROOM_K
+from pytest_battery.sim.parameters import KELVIN, ROOM_K, Parameters
 from pytest_battery.sim.watch import GETTERS, Watch
 
 Knot = tuple[float, ...]  # the first six fields of a Point
@@ -53,19 +53,21 @@ def _decays(seconds: float, period_s: float, cooling_s: float) -> tuple[Series, 
     return np.array([times, np.ones(len(times)), *(1 - row / row[-1] for row in gone)]), exp(-seconds / FAST_S)
 
 
-def rest_rows(circuit: Circuit, start: Point, end: Point, period_s: float) -> Columns:
-    """The rows of a rest, as exponentials between its first and last point."""
-    decays, left = _decays(end.time_s, period_s, circuit.cooling_s)
-    cold = cold_factor(circuit.parameters.activation_k, start.mean_c)
-    fast_v = circuit.ohm * cold * (1 - OHMIC_SHARE) * start.fast_a * (1 - left)
-    all_v = fast_v * circuit.weight
+def rest_rows(
+    given: Parameters, ohm: float, weight: float, cooling_s: float, start: Point, end: Point, period_s: float
+) -> Columns:
+    """The rows of a rest, as exponentials between its first and last point, in a circuit as it was then."""
+    decays, left = _decays(end.time_s, period_s, cooling_s)
+    cold = cold_factor(given.activation_k, start.mean_c)
+    fast_v = ohm * cold * (1 - OHMIC_SHARE) * start.fast_a * (1 - left)
+    all_v = fast_v * weight
     # fmt: off
     weights = [1.0, 0.0, 0.0, 0.0, 0.0,
                0.0, end[1], all_v, start[1] - end[1] - all_v, 0.0,
                0.0, 0.0, 0.0, 0.0, 0.0,
                0.0, end[3], 0.0, 0.0, start[3] - end[3]]
     # fmt: on
-    if circuit.count > 1:
+    if given.series > 1:
         for first, last in zip(start[4:6], end[4:6], strict=True):
             weights += (0.0, last, fast_v, first - last - fast_v, 0.0)
     return dict(zip(Point._fields, np.array(weights).reshape(-1, 5).dot(decays), strict=False))
