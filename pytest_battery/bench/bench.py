@@ -15,7 +15,7 @@ from pytest_battery.bench.ledger import Ledger, Unrecorded
 from pytest_battery.bench.measurement import Measurement
 from pytest_battery.model import conditions
 from pytest_battery.model.errors import Departure, NotRun, RigFault, SuiteError
-from pytest_battery.model.questions import Answer, Field, Question
+from pytest_battery.model.questions import START_ABUSE, Answer, Field, Question
 from pytest_battery.model.results import Findings
 from pytest_battery.model.rig import Accuracy
 from pytest_battery.model.sentences import describe
@@ -234,7 +234,7 @@ class Bench:
             f"下一步可能损毁样品 {self.sample} 并引起火灾：{sentence.zh}",
         )
         label = Text("The area is clear and the step may start", "现场已清场，可以开始")
-        if not self.desk.prompt(Question(prompt, (Field("start_abuse", "done", label),))).get("start_abuse"):
+        if not self.desk.prompt(Question(prompt, (Field(START_ABUSE, "done", label),))).get(START_ABUSE):
             raise NotRun(Text("the operator did not allow the destructive step", "操作员未允许破坏性步骤"))
 
     def ask(self, question: Question) -> dict[str, Answer]:

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 
 from pytest_battery.files.toml import read_toml, unknown, validated
 from pytest_battery.model.errors import InputError
-from pytest_battery.model.questions import Answer, Question
+from pytest_battery.model.questions import START_ABUSE, Answer, Question
 from pytest_battery.model.station import Scope
 from pytest_battery.model.strict import Strict
 
@@ -63,7 +63,10 @@ class Answers:
         self._by_sample = by_sample
 
     def find(self, sample: str, scope: Scope | None, question: Question) -> tuple[dict[str, Answer], str]:
-        """The fields that the file answers, and who says so. What was seen counts only for a clause that is named."""
+        """The fields that the file answers, and who says so.
+
+        What was seen, and leave to destroy a sample, count only for a clause that is named.
+        """
         if (stamp := self._changed_at()) != self._stamp:
             try:
                 self._load()
@@ -77,7 +80,8 @@ class Answers:
                 continue
             for field in question.fields:
                 answer = (entry.model_extra or {}).get(field.key)
-                if answer is None or (field.kind == "seen" and not (entry.clause or entry.test)):
+                specific = field.kind == "seen" or field.key == START_ABUSE
+                if answer is None or (specific and not (entry.clause or entry.test)):
                     continue
                 place = f"{self.path}: sample {sample}: {field.key}"
                 if not field.accepts(answer):

@@ -10,6 +10,7 @@ from pytest_battery.model.text import Text, pair
 
 Answer = bool | float | str | None  # None: nobody said
 
+START_ABUSE = "start_abuse"  # the key by which the operator allows a test's destructive steps
 PHENOMENA = {
     "fire": Text("fire", "起火"),
     "explosion": Text("explosion", "爆炸"),

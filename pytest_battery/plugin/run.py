@@ -204,7 +204,7 @@ class Run:
             verdict_file.write_verdict(record, self.folder)
             for folder in filter(None, (self.folder / "allure-results", allure_copy)):
                 write_allure(record, folder)
-        except (OSError, KeyboardInterrupt) as error:
-            self.warnings.append(f"{self.folder}: the views could not be written ({error}); run pytest-battery report")
+        except (Exception, KeyboardInterrupt) as error:  # the journal is whole, and its verdict must still be told
+            self.warnings.append(f"{self.folder}: a view could not be written ({error!r}); run pytest-battery report")
         shutil.rmtree(self.folder / WORKERS, ignore_errors=True)
         return record

@@ -74,7 +74,8 @@ def write(terminal: pytest.TerminalReporter, record: Record, folder: Path) -> No
         terminal.write_line(line, yellow=True)
     terminal.write_line(f"record: {_short(folder)}")
     if any(not result.final and result.outcome == "invalid" for result in record.results):
-        terminal.write_line(f"to go on, repeat the command with: --resume --record-dir={_short(folder)}")
+        named = f'"{_short(folder)}"' if " " in str(_short(folder)) else _short(folder)
+        terminal.write_line(f"to go on, repeat the command with: --resume --record-dir={named}")
 
 
 def _write_table(terminal: pytest.TerminalReporter, suite: StoredSuite, results: list[Result]) -> None:
@@ -107,7 +108,8 @@ def _closest(results: list[Result]) -> str:
     worst = min(judged, key=room)
     if worst.margin is None:
         return worst.sentence()
-    return f"{worst.name} {worst.value:.5g} {worst.op} {worst.limit:.5g} {worst.unit}"
+    held = worst.op if worst.met else f"misses {worst.op}"
+    return f"{worst.name} {worst.value:.5g} {held} {worst.limit:.5g} {worst.unit}"
 
 
 def _short(path: Path) -> Path:

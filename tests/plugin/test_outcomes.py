@@ -150,6 +150,7 @@ def test_each_way_of_ending_has_its_outcome(mixed):
 
     assert "NOT MET  x: 1, limit >= 2, margin -1" in mixed.output
     assert "ok       y: 5 V, limit <= 6 V, margin 1 V" in mixed.output
+    assert "x 1 misses >= 2" in mixed.output
     assert "INVALID: no verdict" in mixed.output
     assert "[][0]" in mixed.output  # a traceback, for the suite's own mistake
 

@@ -5,11 +5,23 @@ import select
 
 import pytest
 
+from pytest_battery.files.answers import Answers
 from pytest_battery.model.errors import InputError
+from pytest_battery.model.questions import START_ABUSE, Field, Question
+from pytest_battery.model.station import Scope
+from pytest_battery.model.text import Text
 from pytest_battery.record.workspace import Workspace
 
 ASKED = ("--ask-operator", "--clause=4.4")
 SHORT = "short_circuit", "S003"
+
+
+@pytest.mark.parametrize(("named", "found"), [("", {}), ('clause = "4.4"', {START_ABUSE: True})])
+def test_a_file_allows_abuse_only_for_a_named_clause(tmp_path, named, found):
+    path = tmp_path / "answers.toml"
+    path.write_text(f'[[answers]]\nsample = "S003"\nstart_abuse = true\n{named}', encoding="utf-8")
+    question = Question(Text("Next"), (Field(START_ABUSE, "done", Text("Clear")),))
+    assert Answers(path, ["S003"], ["4.4"]).find("S003", Scope("s", "4.4", "5.4", "short"), question)[0] == found
 
 
 def test_no_answer_never_means_no_fire(project):
