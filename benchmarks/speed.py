@@ -3,6 +3,7 @@
 Times are CPU times, the least of several rounds taken in turn. PyBaMM's leave out its import and its model building.
 """
 
+import gc
 import os
 import tempfile
 import time
@@ -50,8 +51,9 @@ def pulses_in(stored: StoredStep) -> float:
 
 def peer_cell(pybamm: Any, celsius: float, soc: float) -> Any:
     """A 280 Ah LFP cell with one RC pair and a thermal mass, and neither hysteresis nor ageing."""
-    socs = np.array([-0.02, 0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.95, 0.98, 0.99, 1, 1.02])
-    volts = np.array([1.9, 2.5, 2.75, 2.88, 3.1, 3.2, 3.245, 3.28, 3.295, 3.325, 3.336, 3.34, 3.37, 3.43, 3.65, 4.2])
+    socs = np.array([-2, 0, 1, 2, 5, *range(10, 100, 10), 95, 98, 99, 100, 102]) / 100
+    plateau = [3.2, 3.245, 3.28, 3.29, 3.295, 3.305, 3.325, 3.332, 3.336]
+    volts = np.array([1.9, 2.5, 2.75, 2.88, 3.1, *plateau, 3.34, 3.37, 3.43, 3.65, 4.2])
 
     def warmed(ohm: float, cell_c: Any) -> Any:
         return ohm * pybamm.exp(3000 / (cell_c + 273.15) - 3000 / 298.15)
@@ -110,6 +112,7 @@ def peer_pulse(pybamm: Any) -> float:
 def measure() -> dict[str, float]:
     import pybamm
 
+    gc.freeze()  # so that neither side's collector spends its time on the other's modules
     rounds = [
         (
             ours("gb36276", "5.5.2.1", cycles_in),

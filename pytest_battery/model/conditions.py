@@ -193,7 +193,7 @@ def _sampled(step: Step, trace: Trace) -> Iterator[Fault]:
     lasted, most = float(time[-1]), step.max_period_s
     if most is None and lasted <= 10 * step.period_s:
         return
-    if most is None and step.mode == "rest" and all(hold.column in trace.declared for hold in step.conditions):
+    if most is None and step.mode == "rest" and not [hold for hold in step.conditions if hold[0] not in trace.declared]:
         return  # nothing in these rows is judged
     gaps = time[1:] - time[:-1] if len(time) > 1 else time
     longest = max(_highest(gaps), float(time[0]))

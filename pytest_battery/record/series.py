@@ -1,15 +1,14 @@
 """Packs a step's time series into a few bytes a row.
 
-Layout: the column names, comma-separated, and a newline; one signed byte a column, its count of decimals; then one
-Zstandard frame. That holds, column after column, the first scaled value and then the differences, zigzag-coded as
-64-bit little-endian integers, with all first bytes stored first, then all second bytes, and so on.
+Layout: the column names, comma-separated, and a newline; for each column a signed byte, its count of decimals; a byte
+that gives the width of a number in bytes; then one Zstandard frame. That holds, column after column, the first scaled
+value and then the differences, zigzag-coded. The lowest bytes of all the numbers come first, then the next.
 """
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import accumulate, groupby, pairwise
 
 import numpy as np
@@ -20,13 +19,9 @@ from pytest_battery.model.station import Columns
 DIGITS = 6  # of a column's largest value, which is far finer than any cycler is accurate
 _DECADES_FROM = -6
 _DECADES = 10.0 ** np.arange(_DECADES_FROM, 14)
+_WIDTHS = np.array([256**count for count in range(1, 8)], dtype=np.uint64)
 _MISSING = -(2**60)
 _local = threading.local()  # a Zstandard context is not to be shared between threads
-
-
-@lru_cache(maxsize=512)
-def _header(names: tuple[str, ...], places: bytes) -> bytes:
-    return ",".join(names).encode() + b"\n" + places
 
 
 def pack(columns: Columns) -> bytes:
@@ -63,13 +58,16 @@ def _pack_alike(names: tuple[str, ...], many: list[Columns]) -> list[bytes]:
     signs = coded >> 63
     coded += coded
     coded ^= signs
-    planes = np.ascontiguousarray(coded.view(np.uint8).reshape(len(names), -1, 8).transpose(2, 0, 1))
+    widths = _WIDTHS.searchsorted(np.maximum.reduceat(coded.view("<u8").max(0), starts), "right") + 1
+    octets = coded.view(np.uint8).reshape(len(names), -1, 8)[:, :, : widths.max()]
+    planes = np.ascontiguousarray(octets.transpose(2, 0, 1))
     if not hasattr(_local, "compressor"):
         _local.compressor = zstandard.ZstdCompressor(level=-1)  # as small as level 1 here, in half the time
-    compress, heads, width = _local.compressor.compress, places.T.astype(np.int8).tobytes(), len(names)
+    compress, title = _local.compressor.compress, ",".join(names).encode() + b"\n"
+    heads = np.vstack([places, widths]).T.astype(np.int8)
     return [
-        _header(names, heads[index * width : (index + 1) * width]) + compress(planes[:, :, start:end].tobytes())
-        for index, (start, end) in enumerate(pairwise(edges))
+        title + head.tobytes() + compress(planes[:width, :, start:end].tobytes())
+        for head, width, (start, end) in zip(heads, widths.tolist(), pairwise(edges), strict=True)
     ]
 
 
@@ -77,8 +75,11 @@ def unpack(data: bytes) -> Columns:
     head, _, rest = data.partition(b"\n")
     names = head.decode().split(",")
     places = np.frombuffer(rest[: len(names)], dtype=np.int8)
-    planes = np.frombuffer(zstandard.decompress(rest[len(names) :]), dtype=np.uint8).reshape(8, -1)
-    coded = np.ascontiguousarray(planes.T).view("<u8").ravel()
+    width = rest[len(names)]
+    planes = np.frombuffer(zstandard.decompress(rest[len(names) + 1 :]), dtype=np.uint8).reshape(width, -1)
+    octets = np.zeros((planes.shape[1], 8), dtype=np.uint8)
+    octets[:, :width] = planes.T
+    coded = octets.view("<u8").ravel()
     counts = ((coded >> 1).astype(np.int64) ^ -(coded & 1).astype(np.int64)).reshape(len(names), -1).cumsum(1)
     table = np.where(counts == _MISSING, np.nan, counts / 10.0 ** places[:, None].astype(np.float64))
     return dict(zip(names, table, strict=True))

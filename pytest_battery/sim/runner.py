@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from math import inf
 from typing import Any
 
@@ -33,6 +34,7 @@ def constant(amps: float) -> Supply | None:
     return Supply(inf, amps, 0.0) if amps > 0 else Supply(-inf, 0.0, -amps) if amps else None
 
 
+@lru_cache(maxsize=256)
 def _supply(step: Step, level: float) -> Supply | None:
     if step.mode == "current":
         return constant(level)

@@ -39,8 +39,8 @@ _FREE = [-inf, inf] * len(_BOUNDED)
 
 def row_times(last_s: float, period_s: float) -> Series:
     """Every period from zero, and the last instant."""
-    times = np.arange(max(math.ceil(last_s / period_s - 1e-9), last_s > 0) + 1.0)
-    times *= period_s
+    periods = max(math.ceil(last_s / period_s - 1e-9), last_s > 0)
+    times = np.arange(0.0, (periods + 0.5) * period_s, period_s)
     times[-1] = last_s
     return times
 
