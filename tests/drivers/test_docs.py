@@ -2,6 +2,7 @@
 
 import math
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -32,8 +33,7 @@ def test_every_driver_and_option_is_in_the_manual():
 
 
 def test_the_example_driver():
-    module = {}
-    exec(blocks((DOCS / "writing-a-driver.md").read_text(encoding="utf-8"), "python")[0], module)
+    module = runpy.run_path(str(DOCS.parent / "examples" / "acme_plugin" / "acme_battery.py"))
     (driver,) = module["pytest_battery_drivers"]()
     probes, clock = fakes.Probes(), fakes.Clock()
     probes[102] = math.nan

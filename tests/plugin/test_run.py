@@ -155,7 +155,8 @@ def test_the_record_outlasts_a_collection_error_and_a_late_ctrl_c(project):
     assert (ran.code, ran.outcomes) == (1, {("resistance", "S001"): "pass"}), ran.output
 
 
-def test_workers_that_die_as_they_start_are_not_replaced_for_ever(project):
+def test_workers_that_die_as_they_start_are_not_replaced_for_ever(project, monkeypatch):
+    monkeypatch.delenv("PYTEST_XDIST_WORKER", raising=False)  # these tests may run under xdist themselves
     fatal = "import os\nif os.environ.get('PYTEST_XDIST_WORKER'):\n    os._exit(9)\n"
     (project.folder / "conftest.py").write_text(fatal, encoding="utf-8")
     ran = project.run("-n", "1")
