@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pytest
 
 STANDARD_FILE = "standard.toml"
+_CROWDED = ("node_modules", "venv", "records")  # never hold a suite, and would slow every start of pytest
 
 _LIST = {"action": "append", "default": []}
 _FLAG = {"action": "store_true"}
@@ -62,7 +63,12 @@ def _below(folder: Path, depth: int) -> list[Path]:
         names = sorted(each.name for each in os.scandir(folder) if each.is_dir()) if depth else []
     except OSError:
         return []
-    return [suite for name in names if name[0] not in "._" for suite in _below(folder / name, depth - 1)]
+    return [
+        suite
+        for name in names
+        if name[0] not in "._" and name not in _CROWDED
+        for suite in _below(folder / name, depth - 1)
+    ]
 
 
 def _is_suite(folder: Path) -> bool:
