@@ -5,6 +5,7 @@ Run it as `python benchmarks/reading.py`. It needs about 1 GB of temporary disk 
 
 import json
 import os
+import os
 import subprocess
 import sys
 import tempfile
@@ -69,12 +70,21 @@ def against_polars(path: Path) -> dict[str, float]:
 
 
 def in_a_fresh_process(path: Path, rows: int) -> dict[str, float]:
-    """The better of two runs: a virtual machine pays extra for memory that it touches for the first time."""
+    """The best of three runs: a virtual machine pays extra for memory that it touches for the first time."""
     command = [sys.executable, __file__, str(path)]
-    runs = [json.loads(subprocess.run(command, check=True, capture_output=True).stdout) for _ in range(2)]
+    runs = [json.loads(subprocess.run(command, check=True, capture_output=True).stdout) for _ in range(3)]
     if runs[0]["steps"] != rows // STEP_ROWS:
         raise RuntimeError(f"found {runs[0]['steps']} steps in {rows} rows")
     return {name: min(run[name] for run in runs) for name in runs[0]}
+
+
+def one_read(path: Path) -> dict[str, float]:
+    """`user` leaves out the kernel's time, which is mostly that of handing out memory."""
+    counts: list[int] = []
+    before = os.times().user
+    wall_s, _ = timed(lambda: counts.append(len(read_file(path).steps)))
+    figures = {"time": wall_s, "user": os.times().user - before, "memory": peak_bytes(), "steps": counts[0]}
+    return figures | {"polars": timed(lambda: pl.read_csv(path))[0]}
 
 
 def peak_bytes() -> float:
@@ -96,16 +106,14 @@ def measure() -> dict[str, float]:
         small = in_a_fresh_process(path, ROWS)
         write_export(path, 10 * ROWS)
         large = in_a_fresh_process(path, 10 * ROWS)
-    figures |= {f"tenfold_{name}_ratio": large[name] / small[name] for name in ("time", "cpu", "memory")}
+    figures |= {f"tenfold_{name}_ratio": large[name] / small[name] for name in ("time", "user", "memory", "polars")}
     figures |= {"peak_mb": small["memory"] / 1e6, "tenfold_peak_mb": large["memory"] / 1e6}
     return {name: float(value) for name, value in figures.items()}
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        counts: list[int] = []
-        wall_s, cpu_s = timed(lambda: counts.append(len(read_file(Path(sys.argv[1])).steps)))
-        print(json.dumps({"time": wall_s, "cpu": cpu_s, "memory": peak_bytes(), "steps": counts[0]}))
+        print(json.dumps(one_read(Path(sys.argv[1]))))
     else:
         for name, value in measure().items():
             print(f"{name:22} {value:9.2f}")
