@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Generator, Sequence
+from typing import Any
 
 import pytest
 
@@ -35,9 +37,12 @@ class Collection:
             ids = [job.label for job in jobs]
             metafunc.parametrize(TEST_FIXTURE, jobs or [None], ids=ids or ["none"], indirect=True)
 
-    @pytest.hookimpl(tryfirst=True, specname="pytest_collection_modifyitems")
-    def pytest_drop_unallocated(self, items: list[pytest.Item]) -> None:
-        items[:] = [item for item in items if job_of(item) or TEST_FIXTURE not in getattr(item, "fixturenames", ())]
+    @pytest.hookimpl(wrapper=True)
+    def pytest_pycollect_makeitem(self, obj: object) -> Generator[None, Any, Any]:
+        """A clause that no selected sample has is not collected, where pytest would count it as skipped."""
+        made = yield
+        is_clause = inspect.isfunction(obj) and isinstance(getattr(obj, DECLARATION, None), Clause)
+        return [item for item in made if job_of(item)] if is_clause and isinstance(made, list) else made
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_finish(self, session: pytest.Session) -> None:
