@@ -28,7 +28,7 @@ from pytest_battery.record.workspace import Workspace
 
 BATCH = 500  # entries between commits, where a lost batch can simply be computed again
 SETTLE_S = 12 * 3600.0  # a chamber that needs longer than this is stuck
-_SETTLE = Step((End("time_s", ">=", 0.0),), settle_s=SETTLE_S, at_least=True)
+_SETTLE = Step((End("time_s", ">=", 0.0),), settle_s=SETTLE_S, at_least=True, handled=True)
 
 
 class Bench:
@@ -97,6 +97,9 @@ class Bench:
         ledger = self.ledger
         if ledger.overrides:
             step = _overridden(step, ledger.overrides)
+        if ledger.last and (ledger.asked or step.action or ledger.last.step.action or step.destructive):
+            step = _after(ledger.last.step, step, ledger.asked)
+        ledger.asked = False
         if step.climate:
             ledger.climate, ledger.settled = step.climate, True
         elif ledger.climate:
@@ -249,6 +252,7 @@ class Bench:
             if answers.get("fire") or answers.get("explosion"):  # first, since a replayed answer does not come here
                 self.write("destroy", {"test": self.test, "step": None, "by": pair(Text("fire", "起火"))})
             self.write("answer", question.to_json() | {"answers": answers, "by": by})
+        ledger.asked = True
         if missing := ", ".join(key for key in keys if answers[key] is None):
             ledger.findings.deviations.append(
                 Text(f"nobody answered {missing}; give it in --answers to a new record", f"以下项目无人作答：{missing}")
@@ -305,6 +309,14 @@ class Bench:
 
 
 UNARMED = Text("it is destructive, and the run was not started with --arm-abuse", "破坏性试验需要 --arm-abuse")
+
+
+def _after(last: Step, step: Step, asked: bool) -> Step:
+    """Allow for a person's time wherever one has a part between two steps, or the sample's test would be wasted."""
+    rigs = [each.action.equipment if each.action and each.action.equipment != "bms" else None for each in (last, step)]
+    refitted = rigs[1] is not None and last.action != step.action and step.max_period_s is None  # as for another axis
+    handled = asked or rigs[0] != rigs[1] or refitted or (step.destructive and not last.destructive and not rigs[0])
+    return replace(step, handled=True) if handled else step
 
 
 @lru_cache(maxsize=1024)

@@ -20,7 +20,8 @@ class _Enclosure:
         self._bench.ledger.climate, self._bench.ledger.settled = self._bench.ambient, False
 
     def _soak(self, climate: Climate, seconds: float, within_s: float = SETTLE_S, abuse: bool = False) -> Measurement:
-        step = replace(resting(seconds), climate=climate, settle_s=within_s, destructive=abuse)
+        untimed = within_s >= SETTLE_S  # so a person may take their time to move the sample, or to set the chamber
+        step = replace(resting(seconds), climate=climate, settle_s=within_s, handled=untimed, destructive=abuse)
         return self._bench.run(replace(step, period_s=min(step.period_s, within_s / 60)))
 
 

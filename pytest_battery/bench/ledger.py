@@ -51,6 +51,7 @@ class Ledger:
         self.cycle: int | None = None
         self.cycles: int | None = None
         self.abused = False
+        self.asked = False  # whether the operator has been asked anything since the last step
         self.confirmed = False  # whether the operator has allowed abuse, in this run
         self.broken: Exception | None = None  # what a step raised
         self.departed = False  # whether the journal's own departure has been replayed

@@ -41,6 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     try:
         return int(options.run(options))
+    except BrokenPipeError:  # as under `| head`
+        return 0
     except (InputError, SuiteError, RecordError, RigFault, OSError) as error:
         print(f"pytest-battery: error: {error}", file=sys.stderr)
         return 1 if isinstance(error, RigFault) else 2

@@ -73,9 +73,10 @@ def _faults(step: Step, trace: Trace) -> Iterator[Fault]:
             yield from _driven(step, trace)
         if "sampling" not in checked:
             yield from _sampled(step, trace)
-    for _, seconds in trace.pauses:
-        if seconds > step.max_pause_s:
-            span, most = duration(seconds), duration(step.max_pause_s)
+    for at, seconds in trace.pauses:
+        allowed_s = step.max_delay_s if at < 0 else step.max_pause_s
+        if seconds > allowed_s:
+            span, most = duration(seconds), duration(allowed_s)
             yield (
                 Text(f"was interrupted or delayed for {span}", f"中断或延迟了 {span.zh}"),
                 Text(f"no break (up to {most} is let pass)", f"连续进行（允许中断 {most.zh}）"),

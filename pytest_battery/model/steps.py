@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from pytest_battery.model.errors import SuiteError
 
 Mode = Literal["rest", "current", "power", "cccv", "table"]
+HANDLING_S = 24 * 3600.0  # a sample that is ready at night is not moved before the morning
 Table = tuple[tuple[float, float], ...]
 Setting = float | str | Table
 
@@ -107,6 +108,7 @@ class Step:
     max_period_s: float | None = None  # what the standard demands; a slower rig cannot run the step
     tolerance_pct: float = 1.0  # of the set-point
     max_pause_s: float = 600.0  # an interruption before or in this step that is longer breaks the procedure
+    handled: bool = False  # a person moves or prepares the sample before it, which may take up to HANDLING_S
     destructive: bool = False
 
     def __post_init__(self) -> None:
@@ -124,6 +126,11 @@ class Step:
     @cached_property
     def conditions(self) -> tuple[Hold, ...]:
         return self.holds + self.climate.holds if self.climate else self.holds
+
+    @property
+    def max_delay_s(self) -> float:
+        """The longest that may pass between the step before and this one."""
+        return max(self.max_pause_s, HANDLING_S) if self.handled else self.max_pause_s
 
     @property
     def seconds(self) -> float | None:

@@ -224,7 +224,7 @@ class _Channel:
             return True
         if step.settle_s:
             return step.settle_s < min(TIMED_TRANSFER_S, waited_s)
-        return before is not None and waited_s > step.max_pause_s
+        return before is not None and waited_s > step.max_delay_s
 
     def _release(self, keep: str | None = None) -> None:
         self._held = {}

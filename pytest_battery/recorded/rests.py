@@ -15,7 +15,6 @@ from pytest_battery.recorded import cuts, ends
 from pytest_battery.recorded.cuts import Cut
 from pytest_battery.recorded.walk import Walk
 
-_MOVING_S = 12 * 3600.0  # to take a sample to other equipment
 _CYCLING_S = 24 * 3600.0
 _CLOSING_S = 3600.0  # a longer rest is a storage, which has to be shown; the watch after abuse is the operator's
 _HEATING_C_PER_MIN = 0.2  # a calorimeter heats faster than this between its stages
@@ -213,9 +212,10 @@ def surplus(walk: Walk, step: Step, index: int) -> list[tuple[float, float]]:
     elif not asked and not step.action:
         return [(-extra, extra)]
     asked_s = (asked.seconds or now.rested_s) if asked else 0.0
-    allowed = _MOVING_S if step.action or not asked else max(asked.max_pause_s, 60.0)
-    if allowed >= _CYCLING_S:  # the rest closed a cycle that is only counted, and the next may be a judged one
-        allowed = max(step.max_pause_s, 60.0)
+    allowed = max(asked.max_pause_s, 60.0) if asked else 0.0
+    # A rest that closed a cycle that is only counted gives no room to the next, which may be a judged one.
+    if step.handled or not asked or allowed >= _CYCLING_S:
+        allowed = max(step.max_delay_s, 60.0)
     had, wanted, most = duration(now.rested_s * bool(asked) + extra), duration(asked_s), duration(allowed)
     if extra > allowed and not (asked and asked.settle_s and asked.seconds):
         more = Text(f"{wanted} (up to {most} more is let pass)", f"{wanted.zh}（允许多出 {most.zh}）")
