@@ -5,7 +5,6 @@ Run it as `python benchmarks/reading.py`. It needs about 1 GB of temporary disk 
 
 import json
 import os
-import os
 import subprocess
 import sys
 import tempfile
