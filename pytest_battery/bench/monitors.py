@@ -57,9 +57,5 @@ class Bms:
         """Start its heater, which runs from its own charge and stops by itself."""
         return self._order("heat")
 
-    def bypass(self) -> Measurement:
-        """Take its protection out of the circuit."""
-        return self._order("bypass")
-
     def _order(self, name: str) -> Measurement:
         return self._bench.run(replace(resting(1.0), action=Action("bms", name), period_s=1.0))

@@ -78,7 +78,6 @@ ACTIONS = {
     ("bms", "running_state"): ActionKind(Text("Put the BMS in its running state", "将电池管理系统切换到运行态")),
     ("bms", "forced_start"): ActionKind(Text("Press forced start", "按下强启按钮")),
     ("bms", "heat"): ActionKind(Text("Start the battery's own heater", "开启电池自加热")),
-    ("bms", "bypass"): ActionKind(Text("Remove the battery's protection", "拆除电池保护线路")),
 }
 
 # Bits of the `bms_alarms` column.
