@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from pytest_battery.bench.context import Context
@@ -19,7 +19,7 @@ from pytest_battery.model.questions import START_ABUSE, Answer, Field, Question
 from pytest_battery.model.results import Findings
 from pytest_battery.model.rig import Accuracy
 from pytest_battery.model.sentences import describe
-from pytest_battery.model.station import Scope, Station
+from pytest_battery.model.station import Scope, Staging, Station
 from pytest_battery.model.steps import Climate, End, Step
 from pytest_battery.model.text import Text, duration, pair
 from pytest_battery.record.journal import Entry, Place
@@ -135,12 +135,17 @@ class Bench:
                 raise NotRun(why)
             self._supported.add(step)
         station = self._begin(ledger)
+        staged = None
         if not ledger.trial:
             if step.destructive:
-                self._destroy(ledger, step)
+                self._allow(ledger, step)
+                if isinstance(station, Staging):
+                    staged = partial(station.abuse, step, partial(self._destroy, ledger, step))
+                else:
+                    self._destroy(ledger, step)
             self.desk.announce(step)
         try:
-            trace = station.run(step)
+            trace = staged() if staged else station.run(step)
         except Exception as error:
             ledger.broken = error
             if isinstance(error, AssertionError):  # as from someone's driver; it must not read as a failing battery
@@ -203,8 +208,8 @@ class Bench:
                 ledger.findings.deviations.append(Text(departure.args[0]))
         return ledger.total().deviations
 
-    def _destroy(self, ledger: Ledger, step: Step) -> None:
-        """Journal a destructive step before it starts, so that it can never be applied twice."""
+    def _allow(self, ledger: Ledger, step: Step) -> None:
+        """Raise unless the destructive step may go ahead."""
         context, sentence = self.context, describe(step)
         if not self.may_destroy:
             raise SuiteError(f'"{sentence}" can destroy the sample; declare the clause with destructive=True')
@@ -223,10 +228,12 @@ class Bench:
         if context.kind == "live" and not ledger.confirmed:
             self._confirm_abuse(sentence)
             ledger.confirmed = True
-        context.journal.add(
-            "destroy", ledger.place, {"test": self.test, "step": ledger.steps + 1, "by": pair(sentence)}
-        )
-        if context.on_instruments:
+
+    def _destroy(self, ledger: Ledger, step: Step) -> None:
+        """Journal a destructive step before it starts, so that it can never be applied twice."""
+        body = {"test": self.test, "step": ledger.steps + 1, "by": pair(describe(step))}
+        self.context.journal.add("destroy", ledger.place, body)
+        if self.context.on_instruments:
             self.desk.commit()
 
     def _confirm_abuse(self, sentence: Text) -> None:
@@ -237,7 +244,7 @@ class Bench:
             f"下一步可能损毁样品 {self.sample} 并引起火灾：{sentence.zh}",
         )
         label = Text("The area is clear and the step may start", "现场已清场，可以开始")
-        if not self.desk.prompt(Question(prompt, (Field(START_ABUSE, "done", label),))).get(START_ABUSE):
+        if not self.station().answer(Question(prompt, (Field(START_ABUSE, "done", label),))).get(START_ABUSE):
             raise NotRun(Text("the operator did not allow the destructive step", "操作员未允许破坏性步骤"))
 
     def ask(self, question: Question) -> dict[str, Answer]:

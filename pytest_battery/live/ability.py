@@ -15,6 +15,7 @@ from pytest_battery.model.steps import Step
 from pytest_battery.model.text import Text
 
 BMS_COLUMNS = ("bms_voltage_v", "bms_current_a", "bms_soc_pct", "bms_min_c", "bms_max_c")
+_CURVE_S = 0.01  # an action that wants rows closer than this is judged on the shape of a pulse
 _EXTREMES = {"cell_min_v", "cell_max_v"}
 
 
@@ -81,10 +82,23 @@ def refusal(step: Step, wiring: Wiring, product: Product) -> Text | None:
 
 def lacking(step: Step, wiring: Wiring) -> Text | None:
     """The equipment that the channel does not have."""
-    if (missing := wiring.lacks(step.equipment)) or not step.climate or wiring.chamber_for(step.climate):
+    if (missing := wiring.lacks(step.equipment) or _too_slow(step, wiring)) or not step.climate:
         return missing
+    if wiring.chamber_for(step.climate):
+        return None
     name, wanted = wiring.channel.name, describe_climate(step.climate)
     return Text(f"no chamber of channel {name} can give {wanted}", f"通道 {name} 的环境箱均达不到 {wanted.zh}")
+
+
+def _too_slow(step: Step, wiring: Wiring) -> Text | None:
+    """Nobody can type a crash pulse in, and the sample would be wrecked before that showed."""
+    actor = wiring.find(step.action.equipment) if step.action and step.period_s < _CURVE_S else None
+    if actor is None or (actor.driver and actor.stated.min_period_s <= step.period_s):
+        return None
+    return Text(
+        f"{actor.name} cannot give a reading every {step.period_s:g} s; judge this test from its own recording",
+        f"{actor.name} 无法每 {step.period_s:g} s 给出一个读数；请用其自身的记录文件判定本试验",
+    )
 
 
 def shortfalls(step: Step, wiring: Wiring, product: Product) -> Iterator[Text]:

@@ -165,8 +165,11 @@ class Commons:
         with self._lock:
             self._inside[channel] = equipment
 
-    def claim(self, channel: str, equipment: str, target: Sequence[Any] | None, now: float) -> bool:
-        """Ask for a chamber at a `Climate.target`, or for a rig to oneself. Ask again until it is granted."""
+    def claim(self, channel: str, equipment: str, target: Sequence[Any] | None, now: float, start: bool) -> bool:
+        """Ask for a chamber at a `Climate.target`, or for a rig to oneself. Ask again until it is granted.
+
+        Without `start`, a chamber that is not yet at work on that target stands still until it is claimed with it.
+        """
         wish: Any = tuple(target) if target else channel
         with self._lock:
             self._kept_until.pop(channel, None)
@@ -177,8 +180,11 @@ class Commons:
                 self._spare_bystanders(channel, equipment, wish)
             if not turns.ask(channel, wish):
                 return False
-        if equipment in self._chambers:
-            self._chambers[equipment].aim(wish, now)
+        if chamber := self._chambers.get(equipment):
+            if start:
+                chamber.aim(wish, now)
+            elif chamber.target != wish and (warning := chamber.stop()):
+                raise RigFault(warning)
         return True
 
     def holds(self, channel: str, equipment: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from pytest_battery.live.interfaces import Clock
 from pytest_battery.live.layout import Device
 from pytest_battery.live.links import shout
 from pytest_battery.live.progress import Values
@@ -22,6 +23,7 @@ Idle = Callable[[], Any]
 
 class Operator(Protocol):
     watches: bool  # whether `watch` gives the columns that no instrument does
+    spent_s: float  # in all, at prompts while no step was running
 
     def mount(self) -> None: ...
 
@@ -46,14 +48,18 @@ class Operator(Protocol):
     def abort(self, step: Step) -> None:
         """The step has broken off with its action still going by hand. There may be no record left to ask through."""
 
-    def answer(self, question: Question, idle: Idle | None) -> dict[str, Answer]: ...
+    def answer(self, question: Question) -> dict[str, Answer]: ...
 
 
 class Person:
+    """What `guard` gives, if anything, looks after the sample while a prompt waits between two steps."""
+
     watches = False
 
-    def __init__(self, desk: Desk, sample: str, channel: str) -> None:
+    def __init__(self, desk: Desk, sample: str, channel: str, clock: Clock, guard: Callable[[], Idle | None]) -> None:
         self._desk, self._sample, self._channel = desk, sample, channel
+        self._clock, self._guard = clock, guard
+        self.spent_s = 0.0
         self._set_up: Action | None = None
 
     def mount(self) -> None:
@@ -145,12 +151,20 @@ class Person:
         )
         self._desk.event("output_not_confirmed_off", warning=shout(warning), channel=self._channel)
 
-    def answer(self, question: Question, idle: Idle | None) -> dict[str, Answer]:
-        return self._desk.prompt(question, idle)
+    def answer(self, question: Question) -> dict[str, Answer]:
+        return self._prompt(question, None)
+
+    def _prompt(self, question: Question, idle: Idle | None) -> dict[str, Answer]:
+        if idle:
+            return self._desk.prompt(question, idle)
+        began = self._clock.now()
+        answers = self._desk.prompt(question, self._guard())
+        self.spent_s += self._clock.now() - began
+        return answers
 
     def _have_done(self, key: str, prompt: Text, idle: Idle | None = None) -> None:
         question = Question(prompt, (Field(key, "done", Text("Done", "已完成")),))
-        if self._desk.prompt(question, idle).get(key) is not True:
+        if self._prompt(question, idle).get(key) is not True:
             raise RigFault(Text(f"the operator did not confirm: {prompt}", f"操作员未确认：{prompt.zh}"))
 
     def _enter(self, prompt: Text, step: Step, columns: Sequence[str], idle: Idle | None = None) -> Values:
@@ -159,7 +173,7 @@ class Person:
         for name in columns:
             aim = step.action.get(name) if step.action else None
             fields.append(Field(name, "number", *column(name), aim if isinstance(aim, int | float) else None))
-        answers = self._desk.prompt(Question(prompt, tuple(fields)), idle)
+        answers = self._prompt(Question(prompt, tuple(fields)), idle)
         given = {field.key: answers.get(field.key) for field in fields if field.accepts(answers.get(field.key))}
         return {name: float(value) for name, value in given.items() if value is not None}
 
@@ -168,6 +182,7 @@ class StandIn:
     """Does at once what a person would be asked to, in the emulated world."""
 
     watches = True
+    spent_s = 0.0
 
     def __init__(self, world: Client, channel: str) -> None:
         self._world, self._channel = world, channel
@@ -203,6 +218,6 @@ class StandIn:
     def abort(self, step: Step) -> None:
         self._world("act", self._channel, None, True)
 
-    def answer(self, question: Question, idle: Idle | None) -> dict[str, Answer]:
+    def answer(self, question: Question) -> dict[str, Answer]:
         answers: dict[str, Answer] = self._world("answer", self._channel, question.to_json())
         return answers

@@ -43,6 +43,10 @@ def claims(step: Step, used: Means, wiring: Wiring, place: Device | None, held: 
     return wanted
 
 
+def is_abusive_soak(step: Step) -> bool:
+    return step.destructive and step.settle_s > 0 and step.action is None
+
+
 def spoils(product: Product, safety: Safety, waited_s: float, air_c: tuple[float, float], own_c: list[float]) -> bool:
     """Whether a wait in that air breaks the procedure. `own_c` is what the steps on either side of it ask for."""
     coldest_c, warmest_c = air_c
@@ -62,38 +66,47 @@ class Placing:
         self.held: dict[str, Any] = {}  # the claims granted, by equipment
         self.climate: Values = {}  # what the operator read off a manual chamber
         self._last_c: float | None = None  # the temperature that its previous step asked for
+        self._unstarted: str | None = None  # a chamber that is held, and not yet at work
 
     def claims(self, step: Step, used: Means) -> dict[str, Any]:
         layout = self._instruments.layout
         return claims(step, used, self._instruments.wiring, layout.devices.get(self.place or ""), self.held)
 
-    def arrange(self, step: Step, used: Means, progress: Progress, watcher: Callable[[], Watch]) -> float:
+    def take_turns(self, step: Step, used: Means, progress: Progress, watcher: Callable[[], Watch]) -> float:
         """Returns the seconds spent waiting for others. What `watcher` gives reads the sample's sensors meanwhile."""
-        instruments, wanted = self._instruments, self.claims(step, used)
-        waited_s = 0.0
+        wanted, waited_s = self.claims(step, used), 0.0
         if wanted != self.held:
             first = next(iter(wanted), None)
             # A chamber is kept while its target changes, so that it is not stopped in between.
             self.release(keep=[first] if first else [])
-            self.climate = {}
             for name, target in wanted.items():
+                # A ramp or a vacuum waits for the sample to be inside, and a climate that is abuse for the journal.
+                gradual = target is not None and (target[2] is not None or target[3] is not None)
+                if target and ((gradual and name != self.place) or is_abusive_soak(step)):
+                    self._unstarted = name
                 waited_s += self._wait_for(name, target, step, progress, watcher())
                 self.held[name] = target
-        devices = instruments.layout.devices
-        if (goal := next(iter(wanted), self.place)) != self.place and goal:
-            self._operator.move(devices[goal])
+        return waited_s
+
+    def move_in(self, step: Step, used: Means) -> None:
+        """Once its turn has come, have the sample put in place and wired."""
+        instruments = self._instruments
+        if (goal := next(iter(self.held), self.place)) != self.place and goal:
+            self._operator.move(instruments.layout.devices[goal])
             self.place = goal
             instruments.host("place", instruments.name, goal)
+        if name := self._unstarted:
+            self._unstarted = None
+            self._claim(name, self.held[name])
         if step.mode != "rest" and step.cell != self.cell:
             self._operator.rewire(step.cell)
             self.cell = step.cell
         if used.chamber and not used.chamber.driver and not self.climate:
             self.climate = self._operator.set_climate(used.chamber, step)
         self._last_c = step.climate.temperature_c if step.climate else None
-        return waited_s
 
     def release(self, keep: list[str] | None = None) -> None:
-        self.held, self.climate = {}, {}
+        self.held, self.climate, self._unstarted = {}, {}, None
         for warning in self._instruments.host("release", self._instruments.name, keep or []):
             self._desk.event("output_not_confirmed_off", warning=Text(*warning), channel=self._instruments.name)
 
@@ -103,11 +116,15 @@ class Placing:
         here = self._instruments.layout.devices[self.place] if self.place else None
         return here if here and here.equipment in ("chamber", "low_pressure") else None
 
+    def _claim(self, name: str, target: Any) -> bool:
+        instruments, start = self._instruments, name != self._unstarted
+        return bool(instruments.host("claim", instruments.name, name, target, instruments.clock.now(), start))
+
     def _wait_for(self, name: str, target: Any, step: Step, progress: Progress, watch: Watch) -> float:
         instruments, clock = self._instruments, self._instruments.clock
         began, coldest_c, warmest_c = clock.now(), math.inf, -math.inf
         asked = 0
-        while not instruments.host("claim", instruments.name, name, target, clock.now()):
+        while not self._claim(name, target):
             if not asked:
                 self._desk.waiting(Text(f"for {name}, which others are using", f"等待 {name}（其他样品正在使用）"))
             asked += 1

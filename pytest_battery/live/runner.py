@@ -20,7 +20,7 @@ from pytest_battery.live.sensing import Senses
 from pytest_battery.model.errors import RecordError, RigFault
 from pytest_battery.model.product import Product
 from pytest_battery.model.station import Desk
-from pytest_battery.model.steps import PROTECTION, End
+from pytest_battery.model.steps import PROTECTION, End, Step
 from pytest_battery.model.text import Text
 
 SAVE_EVERY_S = 3.0
@@ -51,6 +51,12 @@ class Setting:
     save_first: bool
     state: Callable[[float], dict[str, Any]]  # the station's part of what is saved, given a time on the clock
     offset_s: float  # from the clock to the sample's time
+    commit: Callable[[], None]  # called before the sample is touched, and again after a prompt to start
+
+
+def stays_on(step: Step, end: End | None) -> bool:
+    """A calorimeter that is worked by hand goes on holding, or the sample would cool before its next stage."""
+    return bool(step.action and step.action[:2] == ("calorimeter", "hold") and end and end.quantity == "time_s")
 
 
 class StepRun:
@@ -114,13 +120,14 @@ class StepRun:
         setting, step, progress, cycler = self._setting, self._step, self._progress, self._instruments.cycler
         if self._instruments.actuator:  # never confirmed stopped; reading it would feed its watchdog
             self._make_safe(stay_ready=True)
-        before = self._senses.read(self._row_s, anew=True)
-        self._senses.check(before)
+        before = self._look()
         progress.declared |= {*setting.used.stated}
+        if step.action and not setting.used.by_hand(step):
+            spent_s = setting.operator.spent_s
+            setting.operator.start(step, setting.used.actor)
+            before = self._look() if setting.operator.spent_s > spent_s else before
+        setting.commit()
         if cycler and step.mode != "rest":
-            check_battery(
-                before["voltage_v"], step, setting.product, may_be_flat=setting.may_be_flat, abused=setting.abused
-            )
             if self._begins_at_its_end(before):
                 return
             self._drive = Drive(
@@ -128,9 +135,11 @@ class StepRun:
             )
         elif cycler:
             self._instruments.stand_by(window_v(step, setting.product))
-        if step.action:
-            self.applied = setting.used.by_hand(step)
-            setting.operator.start(step, None if self.applied else setting.used.actor)
+        if setting.used.by_hand(step):
+            self.applied = True
+            setting.operator.start(step, None)
+            setting.commit()
+            before = self._look() if self._drive else before
         if cycler and self._drive:
             self._arm(cycler, self._drive, before["voltage_v"])
         self._origin = self._clock.now() - progress.time_s
@@ -147,6 +156,16 @@ class StepRun:
         self._next_row_s, self._jumped = progress.time_s, True
         self._edge_s = self._drive.next_edge_s(progress.time_s) if self._drive else math.inf
         self._poll(first=True)
+
+    def _look(self) -> Values:
+        """A reading that shows it safe to begin. It is taken anew after a prompt, when leads may have been touched."""
+        setting, step = self._setting, self._step
+        values = self._senses.read(self._row_s, anew=True)
+        self._senses.check(values)
+        if self._instruments.cycler and step.mode != "rest":
+            flat, abused = setting.may_be_flat, setting.abused
+            check_battery(values["voltage_v"], step, setting.product, may_be_flat=flat, abused=abused)
+        return values
 
     def _begins_at_its_end(self, before: Values) -> bool:
         """A battery that is already past the cut-off is not driven further."""
@@ -207,8 +226,9 @@ class StepRun:
             self._clock.sleep(self._due_s - (self._clock.now() - self._origin))
             self._poll()
         self._make_safe(stay_ready=True)
-        if self._stops_by_hand() or self._unstated():
-            progress.declare(operator.report(step, self._unstated(), None, stop=self._stops_by_hand()))
+        stop = self._stops_by_hand() and not stays_on(step, self._end)
+        if stop or self._unstated():
+            progress.declare(operator.report(step, self._unstated(), None, stop=stop))
 
     def _stops_by_hand(self) -> bool:
         action = self._step.action

@@ -57,6 +57,10 @@ class Senses:
         self.cycler: CyclerReading | None = None
         self.read_at = 0.0
 
+    def expect(self, air_c: float) -> None:
+        """The sample may still be warming to this, in a climate that is not the step's own."""
+        self._limit_c = max(self._limit_c, air_c + self._margin_c)
+
     def read(self, period_s: float, *, anew: bool = False) -> Values:
         """The cycler comes first, so that slower instruments do not shift the time of its reading."""
         instruments, used = self._instruments, self._used

@@ -9,12 +9,13 @@ from typing import Any
 
 from pytest_battery.live.ability import Means, means, refusal
 from pytest_battery.live.clock import MemberClock
+from pytest_battery.live.delays import Delay
 from pytest_battery.live.instruments import Instruments
-from pytest_battery.live.operator import Operator, Person, StandIn
-from pytest_battery.live.placing import Placing
+from pytest_battery.live.operator import Idle, Operator, Person, StandIn
+from pytest_battery.live.placing import Placing, is_abusive_soak
 from pytest_battery.live.progress import Progress, Values
 from pytest_battery.live.remote import Client
-from pytest_battery.live.runner import Setting, StepRun
+from pytest_battery.live.runner import Setting, StepRun, stays_on
 from pytest_battery.live.sensing import Senses
 from pytest_battery.model.errors import Departure, NotRun, RecordError, RigFault
 from pytest_battery.model.lot import Sample
@@ -23,10 +24,8 @@ from pytest_battery.model.questions import Answer, Question
 from pytest_battery.model.rig import Accuracy
 from pytest_battery.model.station import Desk, Scope, Trace, Unfinished
 from pytest_battery.model.steps import PROTECTION, End, Step
-from pytest_battery.model.text import Text, duration
+from pytest_battery.model.text import Text
 
-_BRIEF_S = 5.0  # less than this between two steps is no interruption
-TIMED_TRANSFER_S = 6 * 3600.0  # a shorter `settle_s` is the standard's, and not just a test for a stuck chamber
 _BACK_WITHIN_S = 2.0  # real time for which a virtual clock waits for a channel that is between two tests
 
 
@@ -46,7 +45,11 @@ class LiveStation:
         self._instruments, self._world, self._sample, self._product = instruments, world, sample, product
         self._desk, self._snapshot, self._defects = desk, snapshot, defects
         self.channel = instruments.name
-        self._operator: Operator = StandIn(world, self.channel) if world else Person(desk, sample.id, self.channel)
+        self._operator: Operator = (
+            StandIn(world, self.channel)
+            if world
+            else Person(desk, sample.id, self.channel, instruments.clock, self._guard)
+        )
         self._placing = Placing(instruments, self._operator, desk, product)
         # A run's own emulators die with it, so their battery is saved with the steps and put back on resuming.
         self._private = world is not None and instruments.layout.rig.emulation.served_at is None
@@ -54,7 +57,10 @@ class LiveStation:
         self._armed = armed or world is not None
         self._arrived = self._at_work = self._closed = False
         self._abused = self._may_be_flat = False
-        self._stepped = False  # in this process and test
+        self._last: Step | None = None  # in this process and test
+        self._left_on: Step | None = None  # its action still goes by hand
+        self._abusing = False  # from the journalling of a destructive step, which may yet not be applied
+        self._spent_s = 0.0  # the operator's time when the last step's own came to an end
         self._known: dict[Step, Means] = {}
 
     @property
@@ -65,6 +71,9 @@ class LiveStation:
         """Instruments can answer any scope."""
 
     def run(self, step: Step) -> Trace:
+        return self.abuse(step, lambda: None)
+
+    def abuse(self, step: Step, journal: Callable[[], None]) -> Trace:
         used = self._means(step)
         unfinished = self._desk.unfinished()
         if step.destructive and not self._armed:
@@ -75,7 +84,7 @@ class LiveStation:
             )
         try:
             self._arrive(unfinished)
-            return self._run(step, used, unfinished)
+            return self._run(step, used, unfinished, journal)
         except BaseException:
             with contextlib.suppress(RigFault, RecordError):  # the first error is the one to hear of
                 self._placing.release()
@@ -84,7 +93,7 @@ class LiveStation:
     def answer(self, question: Question) -> dict[str, Answer]:
         if self._world:
             self._arrive(None)
-        return self._operator.answer(question, self._watcher() if self._placing.held else None)
+        return self._operator.answer(question)
 
     def pause(self) -> None:
         try:
@@ -92,7 +101,11 @@ class LiveStation:
                 self._switch_off()
                 self._snapshot = self.snapshot()
         finally:
-            self._at_work = self._stepped = False
+            if step := self._left_on:
+                with contextlib.suppress(RigFault, RecordError):
+                    self._operator.abort(step)
+            self._at_work = self._abusing = False
+            self._last = self._left_on = None
             self._instruments.close()  # or the watchdog would expire between tests, and a serial port stay taken
             try:
                 self._placing.release()
@@ -148,21 +161,49 @@ class LiveStation:
         instruments.host("place", self.channel, placing.place)
         self._arrived = self._at_work = True
 
-    def _run(self, step: Step, used: Means, unfinished: Unfinished | None) -> Trace:
+    def _run(self, step: Step, used: Means, unfinished: Unfinished | None, journal: Callable[[], None]) -> Trace:
+        placing, operator = self._placing, self._operator
         progress = Progress(step, self._now(), self._hints(step))
         if unfinished:
             progress.restore(unfinished)
-        held = self._stepped and self._placing.claims(step, used) == self._placing.held
-        waited_s = self._placing.arrange(step, used, progress, self._watcher)
-        if unfinished:
-            self._account_for_interruption(progress, unfinished.state)
-        elif self._desk.last_ended_at is not None:
-            # A soak brings the sample to its conditions whatever went before, so a wait for it is only remarked on.
-            gap_s = self._now() - self._desk.last_ended_at - (waited_s if step.settle_s else 0.0)
-            if gap_s > _BRIEF_S and not held:
-                progress.pause(gap_s)
+        if (last := self._left_on) and not (step.action and step.action.equipment == "calorimeter"):
+            operator.report(last, (), None, stop=True)
+            self._left_on = None
+        in_place = self._last is not None and placing.claims(step, used) == placing.held
+        delay, left_at, since = Delay(progress, self._last, in_place=in_place), self._now(), self._desk.last_ended_at
+        waited_s = placing.take_turns(step, used, progress, self._watcher)
+        accounted_s: float | None = None  # the operator's time, as far as the step's record has it
+        journalled = not step.destructive
 
-        run = StepRun(self._setting(used), progress)
+        def account() -> None:
+            """Only a prompt takes long enough to count again; the instruments' own time in starting is no delay."""
+            nonlocal accounted_s
+            if unfinished and accounted_s is None:
+                self._account_for_interruption(progress, unfinished.state)
+            elif unfinished and accounted_s is not None and operator.spent_s > accounted_s:
+                progress.pause(operator.spent_s - accounted_s)
+            elif since is not None and operator.spent_s != accounted_s:
+                # A soak brings the sample to its conditions whatever went before, so a wait for it is only remarked on.
+                gap_s = self._now() - since - (waited_s if step.settle_s else 0.0)
+                delay.account(gap_s, operator.spent_s - self._spent_s)
+            accounted_s = operator.spent_s
+
+        def commit() -> None:
+            nonlocal journalled
+            account()
+            if not journalled:
+                if not self._abused and (why := delay.spoilt):
+                    raise Departure(Text(f"the sample is spared, since {why}", f"不再施加破坏性步骤：{why.zh}"))
+                journal()
+                journalled = self._abusing = True
+
+        if is_abusive_soak(step):  # its chamber may be hot already
+            commit()
+        placing.move_in(step, used)
+        account()
+        moving_s = 0.0 if in_place else self._now() - left_at
+
+        run = StepRun(self._setting(used, commit), progress)
         end: End | None = None
         try:
             end = run.run()
@@ -175,15 +216,9 @@ class LiveStation:
             self._abused |= step.destructive and run.applied
         if step.mode != "rest":
             self._may_be_flat = end == PROTECTION or (self._may_be_flat and not progress.totals["charge_ah"])
-        if waited_s and 0 < step.settle_s < min(TIMED_TRANSFER_S, waited_s + (progress.settled_s or 0.0)):
-            limit = duration(step.settle_s)
-            progress.deviations.append(
-                Text(
-                    f"with the wait, its conditions took over {limit} to reach",
-                    f"计入等待时间，未能在 {limit.zh}内达到条件",
-                )
-            )
-        self._stepped = True
+        delay.check_transfer(moving_s)
+        self._last, self._spent_s = step, accounted_s or 0.0
+        self._left_on = step if used.by_hand(step) and stays_on(step, end) else None
         return progress.trace(end)
 
     def _account_for_interruption(self, progress: Progress, saved: Mapping[str, Any]) -> None:
@@ -197,13 +232,35 @@ class LiveStation:
                 Text("its action was started again after the interruption", "中断后重新开始了该操作")
             )
 
+    def _guard(self) -> Idle | None:
+        """Watches while a prompt waits. After abuse a fault stops the chamber, and the answer is still awaited."""
+        placing = self._placing
+        if placing.place not in placing.held:  # it is in someone's hands, or in nothing that runs
+            return None
+        watch = self._watcher()
+
+        def idle() -> None:
+            try:
+                if placing.held:
+                    watch()
+            except RigFault as fault:
+                if not (self._abused or self._abusing):
+                    raise
+                self._desk.event("fault_after_abuse", warning=Text(fault.args[0]), channel=self.channel)
+                placing.release()
+
+        return idle
+
     def _watcher(self) -> Callable[[], Values]:
         """Reads the sensors of a sample that is waiting, for a chamber or an answer, and stops if it is in danger."""
-        resting = Step((End("time_s", ">=", 1.0),))
-        senses = Senses(self._instruments, resting, self._means(resting), self._product, abused=self._abused)
+        resting, placing = Step((End("time_s", ">=", 1.0),)), self._placing
+        abused = self._abused or self._abusing
+        senses = Senses(self._instruments, resting, self._means(resting), self._product, abused=abused)
+        for target in filter(None, placing.held.values()):
+            senses.expect(target[0])
 
         def watch() -> Values:
-            values = self._instruments.shared(self._placing.chamber, resting.period_s, closely=False)
+            values = self._instruments.shared(placing.chamber, resting.period_s, closely=False)
             senses.check(values)
             return values
 
@@ -216,7 +273,7 @@ class LiveStation:
             hints += [End("cell_max_v", ">=", bms.cell_overvoltage_v), End("cell_min_v", "<=", bms.cell_undervoltage_v)]
         return hints
 
-    def _setting(self, used: Means) -> Setting:
+    def _setting(self, used: Means, commit: Callable[[], None]) -> Setting:
         return Setting(
             self._instruments,
             self._desk,
@@ -230,6 +287,7 @@ class LiveStation:
             save_first=not self._private,
             state=self._state,
             offset_s=self._offset_s,
+            commit=commit,
         )
 
     def _now(self) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -124,6 +124,14 @@ class Station(Protocol):
 
     def close(self) -> None:
         """The sample leaves the rig."""
+
+
+@runtime_checkable
+class Staging(Protocol):
+    """A station at which hours can pass, and much can go wrong, before a destructive step touches the sample."""
+
+    def abuse(self, step: Step, journal: Callable[[], None]) -> Trace:
+        """As `Station.run`. Calls `journal` once, as late as it can and before anything may harm the sample."""
 
 
 class Source(Protocol):

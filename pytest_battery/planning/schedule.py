@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pytest_battery.live.ability import lacking, means
+from pytest_battery.live.delays import is_timed_transfer
 from pytest_battery.live.layout import Layout, Wiring
 from pytest_battery.live.placing import claims, spoils
-from pytest_battery.live.station import TIMED_TRANSFER_S
 from pytest_battery.live.turns import Turns
 from pytest_battery.model.needs import JobNeeds
 from pytest_battery.model.product import Product
@@ -223,7 +223,7 @@ class _Channel:
         if air_c and spoils(product, lab.layout.rig.safety, waited_s, (min(air_c), max(air_c)), own_c):
             return True
         if step.settle_s:
-            return step.settle_s < min(TIMED_TRANSFER_S, waited_s)
+            return is_timed_transfer(step) and waited_s > step.settle_s
         return before is not None and waited_s > step.max_delay_s
 
     def _release(self, keep: str | None = None) -> None:
