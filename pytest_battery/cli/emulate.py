@@ -48,10 +48,15 @@ def run(options: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError(f"{options.rig}: {error}") from None
     with World(layout, SERVED_KEY, free_ports=options.free_ports) as world:
+        loaded: set[str] = set()
         with world.lock:
             for (name, wiring), sample in zip(layout.wirings.items(), lot.samples, strict=False):
                 made = sample.model_dump(mode="json"), lot.products[sample.product].model_dump(mode="json")
                 world.mount(name, *made, {}, None, wiring.home.name if wiring.home else None)
+                for device in wiring.others:  # nobody tells an emulator whose sample a person has put in a rig
+                    if not attached and device.name in world.machines and device.name not in loaded:
+                        loaded.add(device.name)
+                        world.machines[device.name].load(world.berths[name], {})
                 print(f"channel {name}: simulated sample {sample.id} ({sample.product})")
         for name, address in world.addresses().items():
             print(f"{name:<12} {layout.devices[name].stated.driver:<18} {address}")

@@ -16,7 +16,7 @@ from pytest_battery.live.placing import Placing, is_abusive_soak
 from pytest_battery.live.progress import Progress, Values
 from pytest_battery.live.remote import Client
 from pytest_battery.live.runner import Setting, StepRun, stays_on
-from pytest_battery.live.sensing import Senses
+from pytest_battery.live.sensing import Senses, hottest_c
 from pytest_battery.model.errors import Departure, NotRun, RecordError, RigFault
 from pytest_battery.model.lot import Sample
 from pytest_battery.model.product import Product
@@ -93,6 +93,9 @@ class LiveStation:
     def answer(self, question: Question) -> dict[str, Answer]:
         if self._world:
             self._arrive(None)
+        climate = self._last.climate if self._last else None
+        if self._abused and climate and climate.temperature_c > hottest_c(self._product):
+            self._placing.release()  # or the oven would go on baking it until someone came
         return self._operator.answer(question)
 
     def pause(self) -> None:

@@ -10,13 +10,14 @@ import numpy as np
 from pytest_battery.model.equipment import column
 from pytest_battery.model.sentences import describe_end
 from pytest_battery.model.station import Columns, Series, Trace
-from pytest_battery.model.steps import PROTECTION, Hold, Step
+from pytest_battery.model.steps import PROTECTION, End, Hold, Step
 from pytest_battery.model.text import Text, duration
 
 # What happened, and what was asked for.
 Fault = tuple[Text, Text]
 
 SELF_HEATED_K = 10.0
+FLAT_SHARE = 0.01  # of the voltage at which an over-discharge began
 TAPER_TOLERANCE = 0.1  # a cut-off current is small, and is caught between two readings
 
 
@@ -162,7 +163,10 @@ def _driven(step: Step, trace: Trace) -> Iterator[Fault]:
             at_limit |= np.maximum.accumulate(columns["cell_max_v"][1:-1]) >= step.cell_voltage_v * (1 - share)
         levels = np.where(at_limit, np.maximum(levels, step.level), levels)
     elif step.destructive:  # a failing sample may not take the current to the end
-        levels = np.median(levels, keepdims=True)
+        flat = np.zeros(len(volts), dtype=bool)
+        if step.level < 0 and End("voltage_v", "<=", 0) in step.ends:  # a supply tapers over its last millivolts
+            flat = volts <= FLAT_SHARE * columns["voltage_v"][0]
+        levels = np.median(levels if flat.all() else levels[~flat], keepdims=True)
     low, high, slack = _lowest(levels), _highest(levels), abs(step.level) * share * (1 + 1e-9)
     if not (low >= step.level - slack and high <= step.level + slack):
         worst = f"{abs(low if step.level - low > high - step.level else high):.5g} {unit}"

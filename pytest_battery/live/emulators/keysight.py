@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 from pytest_battery.live.drivers.replies import OVERLOAD
 from pytest_battery.live.emulators.plant import Probes
@@ -55,7 +55,7 @@ class Daq970aEmulator(ScpiEmulator):
     def reset(self) -> None:
         super().reset()
         self._channels = {number: _Channel() for number in _CHANNELS}
-        self._scan_list: list[int] = []
+        self._scan_list: tuple[int, ...] = ()
         self._memory = ""
 
     def _accept(self, argument: str) -> None:
@@ -101,7 +101,8 @@ class Daq970aEmulator(ScpiEmulator):
         return f"{value if sound else OVERLOAD:+.8E}{shown}"
 
 
-def _split(argument: str) -> tuple[str, list[int]]:
+@lru_cache(maxsize=64)
+def _split(argument: str) -> tuple[str, tuple[int, ...]]:
     """What comes before a channel list such as `(@101:104,110)`, and its channels."""
     found = re.fullmatch(r"(.*?),? *\(@([0-9]{3}(?:[:,] *[0-9]{3})*)\)", argument)
     if not found:
@@ -112,4 +113,4 @@ def _split(argument: str) -> tuple[str, list[int]]:
         if not set(ends) <= set(_CHANNELS):
             raise ScpiError(-222)
         numbers += [number for number in _CHANNELS if ends[0] <= number <= ends[-1]]
-    return found[1], numbers
+    return found[1], tuple(numbers)
