@@ -15,10 +15,15 @@ from pytest_battery.model.errors import RigFault
 from pytest_battery.model.questions import Answer, Field, Question
 from pytest_battery.model.sentences import describe
 from pytest_battery.model.station import Desk
-from pytest_battery.model.steps import Action, Step
+from pytest_battery.model.steps import Action, End, Step
 from pytest_battery.model.text import Text
 
 Idle = Callable[[], Any]
+
+
+def stays_on(step: Step, end: End | None) -> bool:
+    """A calorimeter that is worked by hand goes on holding, or the sample would cool before its next stage."""
+    return bool(step.action and step.action[:2] == ("calorimeter", "hold") and end and end.quantity == "time_s")
 
 
 class Operator(Protocol):

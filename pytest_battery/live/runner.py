@@ -14,13 +14,14 @@ from pytest_battery.live.drive import Drive, check_battery, window_v
 from pytest_battery.live.instruments import Instruments
 from pytest_battery.live.interfaces import Cycler, Setpoint
 from pytest_battery.live.links import retry
-from pytest_battery.live.operator import Operator
+from pytest_battery.live.operator import Operator, stays_on
+from pytest_battery.live.placing import is_abusive_soak
 from pytest_battery.live.progress import EARLY_S, Progress, Values
 from pytest_battery.live.sensing import Senses
 from pytest_battery.model.errors import RecordError, RigFault
 from pytest_battery.model.product import Product
 from pytest_battery.model.station import Desk
-from pytest_battery.model.steps import PROTECTION, End, Step
+from pytest_battery.model.steps import PROTECTION, End
 from pytest_battery.model.text import Text
 
 SAVE_EVERY_S = 3.0
@@ -54,11 +55,6 @@ class Setting:
     commit: Callable[[], None]  # called before the sample is touched, and again after a prompt to start
 
 
-def stays_on(step: Step, end: End | None) -> bool:
-    """A calorimeter that is worked by hand goes on holding, or the sample would cool before its next stage."""
-    return bool(step.action and step.action[:2] == ("calorimeter", "hold") and end and end.quantity == "time_s")
-
-
 class StepRun:
     def __init__(self, setting: Setting, progress: Progress) -> None:
         self._setting, self._progress, self._step = setting, progress, progress.step
@@ -87,7 +83,7 @@ class StepRun:
         self._end: End | None = None
         self._saved_at = setting.save_clock()
         self._checked_at = -math.inf
-        self.applied = False  # whether anything has been done to the sample
+        self.applied = is_abusive_soak(step)  # whether anything has been done to the sample
 
     def run(self) -> End | None:
         """However this ends, the cycler and the actuator are off afterwards, or RigFault says that they may not be."""

@@ -11,11 +11,11 @@ from pytest_battery.live.ability import Means, means, refusal
 from pytest_battery.live.clock import MemberClock
 from pytest_battery.live.delays import Delay
 from pytest_battery.live.instruments import Instruments
-from pytest_battery.live.operator import Idle, Operator, Person, StandIn
+from pytest_battery.live.operator import Idle, Operator, Person, StandIn, stays_on
 from pytest_battery.live.placing import Placing, is_abusive_soak
 from pytest_battery.live.progress import Progress, Values
 from pytest_battery.live.remote import Client
-from pytest_battery.live.runner import Setting, StepRun, stays_on
+from pytest_battery.live.runner import Setting, StepRun
 from pytest_battery.live.sensing import Senses, hottest_c
 from pytest_battery.model.errors import Departure, NotRun, RecordError, RigFault
 from pytest_battery.model.lot import Sample

@@ -140,6 +140,13 @@ def test_an_oven_does_not_go_on_baking_a_sample_while_a_question_waits(desk):
     assert heating == [("mounted", False), ("journal", False), ("moved", False), ("looked", False)]
 
 
+def test_a_thermocouple_that_burns_off_in_the_oven_keeps_the_rows_so_that_fire_is_still_asked_about(desk):
+    step = rest(30, climate=Climate(150.0, 200.0), settle_s=43200.0, period_s=0.05, destructive=True)
+    with lab(table_of("lab2"), live=True) as bench:
+        desk.check_stop = lambda: bench.world.sensors["daq"].broken.add(101)
+        assert "the rig faulted: the sensor" in bench.seat(desk=desk).run(step).deviations[0]
+
+
 def test_a_manual_calorimeter_goes_on_holding_until_its_next_stage(desk, capsys):
     hold = rest(0, action=Action("calorimeter", "hold", (("temperature_c", 40.0),)), destructive=True)
     seek = rest(0, action=Action("calorimeter", "seek"), destructive=True, max_pause_s=0.0)
