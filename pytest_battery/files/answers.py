@@ -41,6 +41,7 @@ class Answers:
         self.path, self._samples, self._clauses = path, samples, clauses
         self._by_sample: dict[str, list[_Entry]] = {}
         self._stamp = self._changed_at()
+        self.problem: str | None = None  # why the file gives no answers at present
         self._load()
 
     def _changed_at(self) -> tuple[int, int] | None:
@@ -70,9 +71,10 @@ class Answers:
         if (stamp := self._changed_at()) != self._stamp:
             try:
                 self._load()
-                self._stamp = stamp
-            except InputError:  # half saved: a months-long run waits for a good file and does not die of a bad one
-                pass
+                self._stamp, self.problem = stamp, None
+            except InputError as error:
+                # A months-long run does not die of a bad save. Nor does it go by answers that were being corrected.
+                self._by_sample, self._stamp, self.problem = {}, (0, -1), str(error)
         found: dict[str, Answer] = {}
         names: list[str] = []
         for entry in self._by_sample.get(sample, ()):

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pytest
 
+from pytest_battery.files.answers import Answers
 from pytest_battery.model.errors import InputError, RecordError
 from pytest_battery.model.questions import Answer, Field
 from pytest_battery.model.text import Language, Text, duration, say
@@ -31,8 +32,9 @@ LOG_EVERY_S = 60.0  # where the output is a file, and lines cannot be rewritten
 class Console:
     """Works from the record's working state, in a thread of its own, so it serves workers as it does this process."""
 
-    def __init__(self, config: pytest.Config, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, config: pytest.Config, folder: Path, answers: Answers | None) -> None:
+        self._folder, self._answers = folder, answers
+        self._warned: str | None = None
         self._out, keyboard = _terminal(config)
         self._lines: queue.Queue[str | None] | None = queue.Queue() if keyboard else None
         self._keyboard = keyboard
@@ -63,12 +65,20 @@ class Console:
         with suppress(OSError, InputError, RecordError), Journal.open(self._folder) as journal:
             workspace = Workspace(journal)
             while not self._closing.wait(TICK_S):
+                self._warn()
                 for prompt in workspace.prompts():
                     if prompt.id not in self._told:
                         self._told.add(prompt.id)
                         self._put(prompt, workspace)
                 long = {place: each for place, each in workspace.statuses().items() if _is_long(each)}
                 self._show([self._progress(place, status) for place, status in long.items()])
+
+    def _warn(self) -> None:
+        problem = self._answers.problem if self._answers else None
+        if problem and problem != self._warned:
+            self.make_way()
+            self._write(f"\nWARNING: no answers are taken from {problem}\n")
+        self._warned = problem
 
     def _progress(self, place: Place, status: dict[str, Any]) -> str:
         parts = [status.get("channel", ""), place.sample, status["clause"]]
@@ -146,6 +156,7 @@ class Console:
 
     def _read(self, lines: queue.Queue[str | None], prompt: Prompt, workspace: Workspace) -> str | None:
         while not self._closing.is_set() and any(each.id == prompt.id for each in workspace.prompts()):
+            self._warn()
             with suppress(queue.Empty):
                 line = lines.get(timeout=TICK_S)
                 if line is None:  # the keyboard is gone; the panel and the answers file remain

@@ -82,7 +82,7 @@ class Controller:
                 terminal.showfspath = False  # tests go sample by sample, so the file changes with almost each
                 for note in self.run.notes:
                     terminal.write_line(f"rig: {note}")
-                self._console = Console(self.config, self.run.folder)
+                self._console = Console(self.config, self.run.folder, self.answers)
 
     def _context(self, suite: str) -> Context:
         journal = Journal.open(self.run.folder, durable=self.setup.on_instruments)

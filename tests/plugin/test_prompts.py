@@ -6,7 +6,10 @@ import select
 import pytest
 
 from pytest_battery.files.answers import Answers
+from pytest_battery.files.answers import Answers
 from pytest_battery.model.errors import InputError
+from pytest_battery.model.questions import PHENOMENA, Field, Question
+from pytest_battery.model.station import Scope
 from pytest_battery.model.questions import START_ABUSE, Field, Question
 from pytest_battery.model.station import Scope
 from pytest_battery.model.text import Text
@@ -73,3 +76,13 @@ def test_the_terminal_asks_until_it_has_a_plain_answer(project):
     assert [each["met"] for each in ran.verdict["results"][0]["criteria"]] == [True, False]
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_correction_with_a_typo_does_not_leave_the_old_answer_standing(tmp_path):
+    path, entry = tmp_path / "a.toml", '[[answers]]\nsample = "A"\nclause = "4.4"\nfire = '
+    path.write_text(entry + "false", "utf-8")
+    answers = Answers(path, ["A"], ["4.4"])
+    asked = "A", Scope("test_x", "4.4", "5.4", "x"), Question("Seen?", (Field("fire", "seen", PHENOMENA["fire"]),))
+    for typed, found in (("True!!", {}), ("true", {"fire": True})):
+        path.write_text(entry + typed, "utf-8")
+        assert (answers.find(*asked)[0], bool(answers.problem)) == (found, not found)
