@@ -6,11 +6,8 @@ import select
 import pytest
 
 from pytest_battery.files.answers import Answers
-from pytest_battery.files.answers import Answers
 from pytest_battery.model.errors import InputError
-from pytest_battery.model.questions import PHENOMENA, Field, Question
-from pytest_battery.model.station import Scope
-from pytest_battery.model.questions import START_ABUSE, Field, Question
+from pytest_battery.model.questions import PHENOMENA, START_ABUSE, Field, Question
 from pytest_battery.model.station import Scope
 from pytest_battery.model.text import Text
 from pytest_battery.record.workspace import Workspace
