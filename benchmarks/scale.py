@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -33,12 +34,20 @@ def run(*arguments: object, cwd: Path = ROOT, watch: bool = False) -> tuple[floa
 
 
 def workers(scratch: Path) -> dict[str, float]:
-    serial, _ = run("suites", f"--record-dir={scratch / 'serial'}")
-    two, _ = run("suites", "-n", 2, f"--record-dir={scratch / 'two'}")
-    with Record.open(scratch / "serial") as first, Record.open(scratch / "two") as second:
+    """The better of two runs each, taken in turn; and what this machine's two cores give two unrelated serial runs."""
+    turns = [[run("suites", "-n", n, f"--record-dir={scratch / f'{turn}{n}'}")[0] for n in (0, 2)] for turn in "ab"]
+    serial, two = map(min, zip(*turns, strict=True))
+    with Record.open(scratch / "a0") as first, Record.open(scratch / "a2") as second:
         if first.results != second.results or first.verdict != "pass":
             raise RuntimeError("two workers gave other results than one")
-    return {"all_suites_serial_s": serial, "all_suites_two_workers_s": two, "two_workers_times_faster": serial / two}
+    with ThreadPoolExecutor(2) as pool:
+        both = max(pool.map(lambda name: run("suites", f"--record-dir={scratch / name}")[0], "cd"))
+    return {
+        "all_suites_serial_s": serial,
+        "all_suites_two_workers_s": two,
+        "two_workers_times_faster": serial / two,
+        "two_cores_times_faster": 2 * serial / both,
+    }
 
 
 def start(scratch: Path) -> dict[str, float]:

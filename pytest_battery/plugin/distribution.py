@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from dataclasses import asdict, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
@@ -30,6 +31,7 @@ class Distribution:
     def __init__(self, controller: Controller) -> None:
         self._controller, self._run, self._config = controller, controller.run, controller.config
         self._count = len(parse_tx_spec_config(self._config))
+        self._run.processes = min(self._count, os.cpu_count() or 1)
         self.channels = controller.setup.channels[: self._count] if controller.setup.on_instruments else []
         self._channel_of: dict[int, str] = {}  # by the id of a worker's spec, which its replacement inherits
         self._jobs: dict[str, Job] = {}

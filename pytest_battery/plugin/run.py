@@ -45,6 +45,7 @@ class Run:
         self.folder = Path()
         self.host: Host | None = None
         self.begun = False
+        self.processes = 1  # that the user has allowed, with -n
         self.notes: list[str] = []  # about the rig, for the terminal
         self.warnings: list[str] = []  # outputs that could not be confirmed off, and views that could not be written
         self._held = ExitStack()
@@ -203,7 +204,7 @@ class Run:
         try:
             verdict_file.write_verdict(record, self.folder)
             for folder in filter(None, (self.folder / "allure-results", allure_copy)):
-                write_allure(record, folder)
+                write_allure(record, folder, processes=self.processes)
         except (Exception, KeyboardInterrupt) as error:  # the journal is whole, and its verdict must still be told
             self.warnings.append(f"{self.folder}: a view could not be written ({error!r}); run pytest-battery report")
         shutil.rmtree(self.folder / WORKERS, ignore_errors=True)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import json
+import subprocess
+import sys
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +29,7 @@ from pytest_battery.report.words import fill, joined
 
 OURS = "battery-"  # begins the name of each file, so that others' results in the same folder are left alone
 PLOTTED = 40  # passing samples of a test that get plots; every other outcome always does
+ENTRIES_A_PROCESS = 20_000  # fewer are written sooner than another process starts
 SPELT_OUT = 12  # steps; a repetition that is no longer is not folded
 STATUSES = {"pass": "passed", "reported": "passed", "fail": "failed", "invalid": "broken", "not_run": "skipped"}
 _CATEGORIES = {
@@ -40,16 +44,35 @@ class _Result(model2.TestResult):
     file_pattern = OURS + model2.TEST_CASE_PATTERN
 
 
-def write_allure(record: Record, folder: Path, language: Language = "en") -> None:
-    """One result for each go at each planned test, in place of whatever this wrote there before."""
-    writer = _Writer(record, AllureFileLogger(folder), language)  # type: ignore[no-untyped-call]
+def write_allure(record: Record, folder: Path, language: Language = "en", processes: int = 1) -> None:
+    """One result for each go at each planned test, in place of whatever this wrote there before.
+
+    The work on a large record that is no longer growing may be shared among several `processes`.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
     for path in list(folder.glob(f"{OURS}*")):
         path.unlink(missing_ok=True)
-    for job, attempts in record.attempts.items():
-        writer.write(job, attempts)
+    count = min(processes, 1 + record.length // ENTRIES_A_PROCESS) if record.folder else 1
+    # Not multiprocessing, which would run a laboratory's own starting script again in each.
+    command = [sys.executable, "-m", __name__, str(record.folder), str(folder), language, str(count)]
+    with ExitStack() as stack:
+        others = [stack.enter_context(subprocess.Popen([*command, str(share)])) for share in range(1, count)]
+        _write_share(record, folder, language, count, 0)
+    if any(other.returncode for other in others):
+        raise OSError(f"{folder}: some of Allure's results were not written")
     (folder / "categories.json").write_text(json.dumps(categories(language)), encoding="utf-8")
     lines = (f"{_property(say(key, language))}={_property(say(text, language))}\n" for key, text in _rig(record))
     (folder / "environment.properties").write_text("".join(lines), encoding="ascii")
+
+
+def _write_share(record: Record, folder: Path, language: Language, count: int, share: int) -> None:
+    writer = _Writer(record, AllureFileLogger(folder), language)  # type: ignore[no-untyped-call]
+    samples: dict[tuple[str, str | None], int] = {}
+    seen: Counter[tuple[str, str]] = Counter()
+    for job, attempts in record.attempts.items():
+        seen[job[:2]] += 1
+        if samples.setdefault((job.standard, job.sample), len(samples)) % count == share:
+            writer.write(job, attempts, plotted=seen[job[:2]] <= PLOTTED)
 
 
 def categories(language: Language) -> list[dict[str, Any]]:
@@ -59,14 +82,13 @@ def categories(language: Language) -> list[dict[str, Any]]:
 class _Writer:
     def __init__(self, record: Record, logger: Any, language: Language) -> None:
         self._record, self._logger, self._language = record, logger, language
-        self._plotted: Counter[tuple[str, str]] = Counter()
         # Tests come sample by sample, and those of one sample share procedures.
         self._course = lru_cache(maxsize=8)(lambda *place: follow(record.steps(*place)))
 
     def _say(self, text: str) -> str:
         return say(text, self._language)
 
-    def write(self, job: Job, attempts: list[Attempt]) -> None:
+    def write(self, job: Job, attempts: list[Attempt], *, plotted: bool) -> None:
         suite, clause = self._record.suites[job.standard], self._record.clause(job)
         title = self._say(fill("{} {}", "{}　{}", clause.clause, clause.title))
         path = [suite.standard.number, self._say(suite.standard.group(clause.clause)), title]
@@ -102,7 +124,7 @@ class _Writer:
             if any(each.marginal for each in result.findings.criteria):
                 item.labels.append(model2.Label("tag", self._say(words.MARGINAL)))
             if standing:  # the journal's steps are those of all goes together
-                self._add_steps(item, result)
+                self._add_steps(item, result, plotted or result.outcome != "pass")
             self._logger.report_result(item)
 
     def _message(self, result: Result) -> str | None:
@@ -147,7 +169,7 @@ class _Writer:
     def _cells(self, texts: Iterable[str]) -> str:
         return "".join(self._tag("td", text) for text in texts)
 
-    def _add_steps(self, item: _Result, result: Result) -> None:
+    def _add_steps(self, item: _Result, result: Result, plotted: bool) -> None:
         job = result.job
         courses = [self._course(job.standard, job.sample, scope) for scope in result.scopes] if job.sample else []
         for scope, course in zip(result.scopes, courses, strict=False):
@@ -159,8 +181,7 @@ class _Writer:
                 name = fill("Shared procedure: {}", "共用试验步骤：{}", scope)
                 steps = [self._group(name, steps, course.ended_at - course.started_at)]
             item.steps += steps
-        self._plotted[job[:2]] += 1
-        if result.outcome == "pass" and self._plotted[job[:2]] > PLOTTED:
+        if not plotted:
             return
         figures = list(curve_figures({job.label: result.findings.curves}))
         if stepped := [course for course in courses if course.steps]:
@@ -224,3 +245,8 @@ def _property(text: str) -> str:
     """Escaped for a Java properties file, in which anything but a plain character can be given by its number."""
     units = memoryview(text.encode("utf-16", "replace")[2:]).cast("H")
     return "".join(chr(unit) if 32 < unit < 127 and chr(unit) not in "\\=:#!" else f"\\u{unit:04x}" for unit in units)
+
+
+if __name__ == "__main__":
+    with Record.open(Path(sys.argv[1])) as _record:
+        _write_share(_record, Path(sys.argv[2]), "zh" if sys.argv[3] == "zh" else "en", *map(int, sys.argv[4:]))

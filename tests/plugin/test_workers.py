@@ -1,5 +1,6 @@
 """xdist, on this PC and on others."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -7,6 +8,8 @@ import sys
 
 import pytest
 
+from pytest_battery.record.reader import Record
+from pytest_battery.report import allure
 from tests.plugin.conftest import values
 
 SERVER = [sys.executable, "-u", "-m", "execnet.script.socketserver", "127.0.0.1:0"]
@@ -51,3 +54,17 @@ def test_a_pc_with_another_version_of_the_suite_is_refused(project, other_pc):
     project.edit("test_incoming.py", "at_most(3)", "at_most(4)")
     ran = project.run(to_pc)
     assert (ran.code, "differs from this PC's" in ran.output) == (4, True), ran.output
+
+
+def test_allures_results_are_the_same_from_two_processes(serial, tmp_path, monkeypatch):
+    monkeypatch.setattr(allure, "ENTRIES_A_PROCESS", 10)
+    with Record.open(serial.folder) as record:
+        allure.write_allure(record, tmp_path, processes=2)
+
+    def written(folder):
+        results = (json.loads(path.read_text("utf-8")) for path in folder.glob("*-result.json"))
+        return sorted((each["name"], each["status"], str(each.get("steps"))) for each in results), len(
+            [*folder.iterdir()]
+        )
+
+    assert written(tmp_path) == written(serial.folder / "allure-results")
