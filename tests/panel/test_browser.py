@@ -31,6 +31,13 @@ def test_slow(dut, cycler):
 """
 
 
+def submit(tab, button, route):
+    """The page's requests are vetted in this thread, so one goes out only while we are waiting on the page."""
+    with tab.expect_response(f"**/{route}?*") as reply:
+        button.click()
+    assert reply.value.ok, reply.value.text()
+
+
 def refreshed(tab):
     for _ in range(2):  # the second request follows the drawing of the first
         with tab.expect_response("**/state?*"):
@@ -64,7 +71,7 @@ def test_an_operator_answers_with_a_photo_and_the_test_goes_on(project, panel, t
     form.get_by_text("A photo must be").wait_for()
     photos.set_input_files({"name": "../../x.html", "mimeType": "text/html", "buffer": png(7)})
     refreshed(tab)
-    send.click()
+    submit(tab, send, "answer")
 
     ran = project.ended(process)
     assert (ran.code, ran.outcomes["short_circuit", SCRIPT]) == (0, "pass")
@@ -119,7 +126,7 @@ def test_the_stop_button_switches_the_output_off_and_a_killed_panel_does_not(pro
 
         tab.click("#stop")
         tab.get_by_label("Your name (optional)").fill("tester")
-        tab.get_by_role("button", name="Stop now").click()
+        submit(tab, tab.get_by_role("button", name="Stop now"), "stop")
         ran = project.ended(process)
         assert world.berths["A"].supply is None
     assert (ran.code, ran.outcomes["slow", "S001"]) == (2, "invalid")

@@ -67,7 +67,7 @@ def test_files_are_replaced_once_a_reader_lets_go(tmp_path, monkeypatch):
 
 
 def test_a_view_that_fails_is_a_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr("pytest_battery.report.allure.write_allure", lambda *_: 1 / 0)
+    monkeypatch.setattr("pytest_battery.report.allure.write_allure", lambda *_, **__: 1 / 0)
     run, _ = begun(tmp_path)
     assert (run.end().verdict, "ZeroDivisionError" in run.warnings[0]) == ("incomplete", True)
 
