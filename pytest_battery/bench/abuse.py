@@ -9,9 +9,8 @@ from pytest_battery.bench.actuator import Actuator, near
 from pytest_battery.bench.bench import SETTLE_S
 from pytest_battery.bench.measurement import Measurement
 from pytest_battery.bench.timing import Span, in_seconds
-from pytest_battery.model.steps import End, Hold
+from pytest_battery.model.steps import FIRE, End, Hold
 
-_FIRE = End("fire", ">=", 1)
 _HOTTEST_C = 2000.0
 
 
@@ -105,5 +104,5 @@ class Calorimeter(Actuator):
         return self._adiabatic("seek", {}, in_seconds(**span))
 
     def _adiabatic(self, name: str, settings: dict[str, float], seconds: float, **fields: object) -> Measurement:
-        ends = (End("time_s", ">=", seconds), _FIRE)
+        ends = (End("time_s", ">=", seconds), FIRE)
         return self._act(name, settings, seconds, ends=ends, destructive=True, **fields)

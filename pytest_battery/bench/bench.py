@@ -49,8 +49,8 @@ class Bench:
             stated = entry.body["accuracy"]
             self._mounted = entry.body["channel"], {name: Accuracy(**parts) for name, parts in stated.items()}
 
-    def entries(self, kind: str) -> Iterator[Entry]:
-        return self.context.journal.entries(kind, standard=self.place.standard, sample=self.place.sample)
+    def entries(self, kind: str, after: int = 0) -> Iterator[Entry]:
+        return self.context.journal.entries(kind, after, standard=self.place.standard, sample=self.place.sample)
 
     @property
     def ledger(self) -> Ledger:
@@ -183,7 +183,7 @@ class Bench:
     def _begin(self, ledger: Ledger) -> Station:
         station = self.station()
         if not ledger.begun:
-            since = self.context.journal.entries("step", ledger.last_step_id, **self._whose)
+            since = self.entries("step", ledger.last_step_id)
             if ledger.last_step_id and self.context.kind != "recorded" and next(since, None):
                 raise Departure(
                     Text("the sample was used in another test while this one stood", "本试验中断期间，样品做了其他试验")
@@ -191,10 +191,6 @@ class Bench:
             station.begin(ledger.scope, lambda: self._trial(ledger))
             ledger.begun = True
         return station
-
-    @property
-    def _whose(self) -> dict[str, str]:
-        return {"standard": self.place.standard, "sample": self.place.sample}
 
     def _trial(self, real: Ledger) -> list[Text]:
         ledger = Ledger(real.scope, real.place, None, self.ambient)

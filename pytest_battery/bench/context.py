@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pytest_battery.files.answers import Finder
 from pytest_battery.model.allocation import Plan
-from pytest_battery.model.rig import SourceKind
+from pytest_battery.model.rig import THROUGH_DRIVERS, SourceKind
 from pytest_battery.model.station import Source, Trace
 from pytest_battery.model.steps import Step
 from pytest_battery.record.journal import Journal
@@ -28,4 +28,4 @@ class Context:
     @property
     def on_instruments(self) -> bool:
         """Whether a step, once begun, cannot be taken back; each is then committed as it ends."""
-        return self.kind in ("live", "emulated")
+        return self.kind in THROUGH_DRIVERS

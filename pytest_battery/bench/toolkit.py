@@ -14,7 +14,7 @@ from pytest_battery.bench.measurement import Measurement
 from pytest_battery.model.criteria import Value, fact, percent
 from pytest_battery.model.equipment import RISES_IN_A_ROW
 from pytest_battery.model.quantity import mean, ratio, spread
-from pytest_battery.model.steps import End
+from pytest_battery.model.steps import FIRE, End
 from pytest_battery.model.text import Text
 
 T = TypeVar("T")
@@ -91,7 +91,7 @@ def range_of_mean(name: str, values: Iterable[float]) -> Value:
 
 def runaway(c_per_s: float) -> tuple[End, End]:
     """Ends for a step: three consecutive rises at this rate or more, or fire or explosion."""
-    return End("rise_c_per_s", ">=", float(c_per_s)), End("fire", ">=", 1)
+    return End("rise_c_per_s", ">=", float(c_per_s)), FIRE
 
 
 def runaway_onset(steps: Sequence[Measurement | None], c_per_s: float, column: str = "temperature_c") -> float | None:

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     chosen = Options(options.rig, options.lot, options.sample, options.clause, options.inspection, options.channel)
     rig, _ = load_rig(options.rig, [options.suite] if options.suite else [])
-    if rig.source not in ("live", "emulated"):
+    if not rig.on_instruments:
         raise InputError(f"{options.rig}: is {rig.source}, and has no instruments to check; try lab2")
     drivers = registry.drivers()
     try:

@@ -68,7 +68,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _lot(options: argparse.Namespace, rig: Rig) -> Lot:
-    if rig.source not in ("live", "emulated"):
+    if not rig.on_instruments:
         raise InputError(f"{options.rig}: is {rig.source}, and has no instruments to emulate; try lab2")
     if options.suite:
         return next(iter(prepare([options.suite], Options(lot=options.lot)).plans.values())).lot

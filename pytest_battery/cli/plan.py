@@ -62,6 +62,6 @@ def run(options: argparse.Namespace) -> int:
 
 def _layout(name: str, rig: Rig) -> Layout | None:
     try:
-        return Layout(rig, registry.drivers()) if rig.source in ("live", "emulated") else None
+        return Layout(rig, registry.drivers()) if rig.on_instruments else None
     except InputError as error:
         raise InputError(f"--rig={name}: {error}") from None

@@ -223,7 +223,7 @@ class Layout:
 
 def check_rig_file(rig: Rig, drivers: Mapping[str, Driver]) -> None:
     """Raise InputError if the instruments and channels of a live or emulated rig do not fit together. Does no I/O."""
-    if rig.source in ("live", "emulated"):
+    if rig.on_instruments:
         Layout(rig, drivers)
 
 

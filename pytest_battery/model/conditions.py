@@ -42,6 +42,11 @@ def deviations(step: Step, trace: Trace, number: int, method: str) -> list[Text]
     ]
 
 
+def time_tolerance(seconds: float) -> float:
+    """How far a step may fall short of its time."""
+    return max(0.001 * seconds, min(1.0, 0.02 * seconds))
+
+
 def settled_row(step: Step, columns: Columns) -> int | None:
     """The first row that counts: for a step that settles, the first at which all its conditions hold."""
     if not step.settle_s:
@@ -126,7 +131,7 @@ def _ended(step: Step, trace: Trace, first: int) -> Iterator[Fault]:
         yield Text(f"was stopped by {cause}", f"因{cause.zh}而停止"), _wanted_ends(step)
     elif end.quantity == "time_s":
         lasted = float(time[-1] - time[first]) if step.settle_s else float(time[-1])
-        slack = max(0.001 * end.value, min(1.0, 0.02 * end.value))
+        slack = time_tolerance(end.value)
         too_long = step.mode != "rest" and not step.at_least and lasted > end.value + 10 * slack
         if lasted < end.value - slack or too_long:
             span, verb = duration(lasted), ("rested", "静置了") if step.mode == "rest" else ("lasted", "持续了")

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from pytest_battery.model.strict import Count, Positive, Strict
 
 SourceKind = Literal["simulated", "live", "emulated", "recorded"]
+THROUGH_DRIVERS = ("live", "emulated")
 
 
 class Accuracy(Strict):
@@ -94,3 +95,7 @@ class Rig(Strict):
     channels: list[Channel] = Field(default_factory=list)
     safety: Safety = Field(default_factory=Safety)
     emulation: Emulation = Field(default_factory=Emulation)
+
+    @property
+    def on_instruments(self) -> bool:
+        return self.source in THROUGH_DRIVERS

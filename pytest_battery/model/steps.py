@@ -32,6 +32,7 @@ class End(NamedTuple):
 # A battery that cuts its own current ends a current, power or table step with this, listed or not.
 # A CC-CV step or a rest ends on it only where it is listed: a charger just goes on holding its voltage.
 PROTECTION = End("protection", ">=", 1)
+FIRE = End("fire", ">=", 1)
 
 
 class Hold(NamedTuple):

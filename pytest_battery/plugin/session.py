@@ -47,7 +47,7 @@ def channel_count(config: pytest.Config, folders: Sequence[Path]) -> int | None:
     with usage_errors():
         given = _options(config)
         rig, _ = load_rig(given.rig, folders)
-        return len(channels_of(rig, given)) or None if rig.source in ("live", "emulated") else None
+        return len(channels_of(rig, given)) or None if rig.on_instruments else None
 
 
 def _options(config: pytest.Config) -> Options:

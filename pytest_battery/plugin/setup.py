@@ -63,7 +63,7 @@ class Setup:
 
     @property
     def on_instruments(self) -> bool:
-        return self.rig.source in ("live", "emulated")
+        return self.rig.on_instruments
 
     @property
     def channels(self) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pytest_battery.model.conditions import TAPER_TOLERANCE
+from pytest_battery.model.conditions import TAPER_TOLERANCE, time_tolerance
 from pytest_battery.model.equipment import RISES_IN_A_ROW
 from pytest_battery.model.station import Columns, Series
 from pytest_battery.model.steps import End, Step
@@ -16,8 +16,8 @@ ROUNDING = 0.002  # in slacks: as near as printed digits come to an end that was
 
 
 def time_slack(seconds: float) -> float:
-    """How far a recorded time may fall short, as `conditions` has it."""
-    return max(0.001 * seconds, min(1.0, 0.02 * seconds), 0.002)
+    """How far a recorded time may fall short: never less than a file's rounding of it."""
+    return max(time_tolerance(seconds), 0.002)
 
 
 def margin(step: Step, end: End, value: float) -> float:
